@@ -1,0 +1,1 @@
+"""Speed benchmarks and calibration studies: ``python -m benchmarks.NAME``."""

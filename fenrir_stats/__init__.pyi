@@ -1,0 +1,13 @@
+from . import model as model
+from ._version import __version__ as __version__
+from .analysis.diagnose import diagnose as diagnose
+from .data import Series as Series
+from .data import read as read
+from .errors import FenrirWarning as FenrirWarning
+from .errors import InputError as InputError
+from .model import Flux as Flux
+from .model import Granulation as Granulation
+from .model import RadialVelocity as RadialVelocity
+from .model import RedNoise as RedNoise
+from .model import Spots as Spots
+from .model import Window as Window

@@ -1,0 +1,92 @@
+"""Checks of single options, shared by every public function."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Integers: TypeAlias = NDArray[np.intp]
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+
+MAX_RESAMPLES = 10_000_000
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, unit: str = ""
+) -> float:
+    """Return a finite number within [low, high]; a Quantity is converted to `unit`."""
+    if hasattr(value, "to_value"):
+        try:
+            value = value.to_value(unit)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be in {unit or 'no unit'}, not {value}.") from None
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= float(value) <= high:
+        wanted = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{name} must be {wanted}, not {float(value):g}.")
+    return float(value)
+
+
+def positive(name: str, value: Any, *, unit: str = "") -> float:
+    """Return a finite number above zero."""
+    checked = number(name, value, unit=unit)
+    if checked <= 0:
+        raise InputError(f"{name} must be positive, not {checked:g}.")
+    return checked
+
+
+def fraction(name: str, value: Any) -> float:
+    """Return a number strictly between 0 and 1."""
+    checked = number(name, value)
+    if not 0 < checked < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {checked:g}.")
+    return checked
+
+
+def integer(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """Return a whole number within [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if not low <= int(value) <= high:
+        wanted = f"at least {low:,}" if high == math.inf else f"between {low:,} and {high:,}"
+        raise InputError(f"{name} must be {wanted}, not {int(value):,}.")
+    return int(value)
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    """Return one of the allowed words."""
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+    return value
+
+
+def resamples(value: Any) -> int:
+    """Return a checked ``n_resamples``."""
+    return integer("n_resamples", value, 1, MAX_RESAMPLES)
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Return the generator that an ``rng=`` option stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng (the seed) must be a whole number from 0 up or a numpy Generator, not {rng!r}."
+        ) from None
+
+
+def frozen(array: Any) -> Any:
+    """Return a read-only copy, for storing in a result."""
+    copy = np.array(array)
+    copy.flags.writeable = False
+    return copy

@@ -1,0 +1,1 @@
+"""What data show: pure functions of arrays, batched over leading axes."""

@@ -1,0 +1,1 @@
+"""Gaussian processes: the only code that imports spleaf."""

@@ -1,0 +1,1 @@
+"""Drawing of plain arrays: the only code that imports matplotlib."""

@@ -1,0 +1,1 @@
+"""Block bootstrap, Gaussian surrogates and p-values."""

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+# Tests run side by side, so a pool of BLAS threads in each would only fight over the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+import pytest
+
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real series, which is not part of the project."""
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real series are not beside this checkout")
+    return REAL_DATA
