@@ -1,0 +1,185 @@
+"""What a column's name says: its role, its unit and its zero point in time."""
+
+import re
+
+from . import units
+
+_ERROR_WORDS = frozenset(
+    ("e", "err", "errs", "error", "errors", "sig", "sigma", "unc", "uncert", "uncertainty", "σ")
+) | {"uncertainties", "std", "stdev", "stddev", "sd", "stderr", "precision", "±"}
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
+_UNIT_SUFFIX = re.compile(
+    r"(?:^|[\s_,/]+)(?:in[\s_])?"
+    r"([kc]?m[\s_.]?(?:/|per|p)?[\s_]?s(?:\^?\{?-?1\}?)?|days?|hours?|seconds|sec|minutes|ppm|ppt)$",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(
+    r"(?:jd|date|day|time|tdb|utc)[\W_]{0,5}?[-−–_ ]\s*(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d+)?|2\.4\d*e\+?0?6)"
+)
+
+# Each list runs from the most trusted name to the least.
+_TIMES = (
+    "bjd|bjdtdb|tdbbjd|jdb|rjd|rbjd|btjd|bkjd|tbjd|bmjd|mbjd|barymjd|baryjd|bjdutc",
+    "hjd|jd|mjd|jdutc|jdtdb|jdn|rhjd|hmjd|mjdobs|mjdmid|juliandate|julianday",
+    "time|times|t|obstime|tobs|tmid|timestamp",
+    "date|dates|datetime|dateobs|obsdate|utc|ut|day|days|epoch|epochs|x|year",
+)
+_VELOCITIES = (
+    # Corrected for nightly zero points (RVBank, CARMENES); EXPRES's chunk by chunk; SERVAL's drift.
+    "rvmlcnzp|avc|cbcrv",
+    "rvc|rvcor|rvcorr|rvcorrected|correctedrv|rvdrsnzp",
+    "rv|rvs|vrad|mnvel|radialvelocity|radialvelocities|radvel|rvel|vr|brv|hrv|drvc",
+    "vel|velocity|velocities|vhelio|vbary|v|drv|deltarv",
+)
+_VELOCITY_WORDS = frozenset(("rv", "rvs", "vrad", "rvel", "vel", "velocity", "mnvel", "rvc"))
+_NOT_THE_STAR = re.compile(
+    "berv|drift|guess|flag|model|fit|pred|sys|gamma|offset|zero|^nzp|^f$|^n$|^q$|^r$|^l$|correction"
+    "|earth|secular|weight|quality|unit|rot|jitter|mask|source|ref|inst|slope|span"
+)
+_VALUES = "y|value|values|val|data|signal|res|resid|residual|residuals|oc|omc"
+_FLUXES = ("pdcsapflux", "flux|normflux|relflux|tsi|tsi1au|irradiance", "sapflux|mag|magnitude")
+_INDICATORS = re.compile(
+    r"(?:ccf|d|delta)?(?:fwhm|contrast|bis(?:span|ector.*)?|vspan)|(?:log)?r?hkp?|logr|s(?:index|mw"
+    r"|value|val|hk)|i?(?:halpha|ha|caii|nai|nad[12]?)|crx|dlw|flux|phot|photometry|mag|tsi"
+)
+_INSTRUMENTS = (
+    "instrument|instruments|inst|instr|ins|insname|instname|instrumentname|instrume|spectrograph",
+    "tel|telescope|instid|instrumentid|telid|facility|observatory|spec",
+    "source|dataset|set|label|obsid|obs|offsetflag",
+)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Return a name without its unit, and the unit: "RV [km/s]" gives ("RV", "km/s")."""
+    for found in _BRACKETS.finditer(name):
+        inside = (found[1] or found[2] or "").strip()
+        known = (
+            units.metres_per_second(inside)
+            or units.days(inside)
+            or inside in ("ppm", "ppt", "mag", "%")
+        )
+        if known or (found[1] and found.end() == len(name) and found.start()):
+            rest = f"{name[: found.start()]} {name[found.end() :]}".strip()
+            return rest, units.unit_text(inside)
+    if (suffix := _UNIT_SUFFIX.search(name)) and suffix.start():
+        unit = re.sub(r"(?i)^([kc]?m)[\s_.]?(?:per)?[\s_]?s$", r"\1/s", suffix[1])
+        return name[: suffix.start()], units.unit_text(unit)
+    return name, None
+
+
+def words(name: str) -> list[str]:
+    """Return the lower-case words of a name, without its unit."""
+    return re.findall(r"[σ±]|[^\W_σ]+", split_unit(name[:200])[0].lower().replace("'", ""))
+
+
+def key(name: str) -> str:
+    """Return a name without case, unit or punctuation."""
+    return "".join(words(name))
+
+
+def _rank(text: str, patterns: tuple[str, ...]) -> int | None:
+    return next((i for i, pattern in enumerate(patterns) if re.fullmatch(pattern, text)), None)
+
+
+def _is_quantity(text: str) -> bool:
+    return (
+        _rank(text, (*_VELOCITIES, *_FLUXES, _VALUES, _INDICATORS.pattern, *_TIMES[:3])) is not None
+    )
+
+
+def error_subject(name: str) -> str | None:
+    """Return the key of what an error column is the error of: "" if unsaid, None if no error."""
+    parts = words(name)
+    if _ERROR_WORDS.intersection(parts):
+        return "".join(
+            part for part in parts if part not in _ERROR_WORDS and part not in ("1", "of", "in")
+        )
+    text = "".join(parts)
+    if text == "1sigma":
+        return ""
+    if text != "drv" and _is_quantity(text):
+        return None
+    return next((subject for subject in affix_subjects(text) if _is_quantity(subject)), None)
+
+
+def affix_subjects(text: str) -> list[str]:
+    """Return what is left of a key without each affix that may mean "error": svrad, rverr."""
+    before = ("sigma", "sig", "error", "err", "unc", "e", "s", "d")
+    after = ("error", "err", "sigma", "sig", "unc", "e")
+    return [text.removeprefix(affix) for affix in before if text.startswith(affix)] + [
+        text.removesuffix(affix) for affix in after if text.endswith(affix)
+    ]
+
+
+def time_rank(name: str) -> int | None:
+    """Return how well a name fits the time (lower is better), or None."""
+    if error_subject(name) is not None:
+        return None
+    rank = _rank(re.sub(r"\d+(?:e\d+)?$", "", key(name)), _TIMES)
+    if rank is not None:
+        return 2 * rank
+    ranks = [_rank(word, _TIMES[:2]) for word in words(name)]
+    if any(rank is not None for rank in ranks) or "julian" in words(name):
+        return 3
+    spoiled = re.search("exp|int|corr|gener|creat|reduc|night|dur|read|dead", key(name))
+    return 8 if {"time", "date"}.intersection(words(name)) and not spoiled else None
+
+
+def velocity_rank(name: str) -> int | None:
+    """Return how well a name fits the star's radial velocity (lower is better), or None."""
+    if (rank := _rank(key(name), _VELOCITIES)) is not None:
+        parts = words(name)
+        return rank if len(parts) == 1 or parts[0] not in _ERROR_WORDS else None
+    parts = words(name)
+    if error_subject(name) is not None or any(map(_NOT_THE_STAR.search, parts)):
+        return None
+    if any(map(_INDICATORS.fullmatch, parts)):
+        return None
+    if not any(part.rstrip("0123456789") in _VELOCITY_WORDS for part in parts):
+        return 5 if re.fullmatch("rv[a-z]{2,8}|[a-z]{3,6}(?<![aeiou]e|cu)rv", key(name)) else None
+    return 6 if "raw" in parts or "uncorrected" in parts else 4
+
+
+def value_rank(name: str) -> int | None:
+    """Like `velocity_rank`, but ranks plain names ("y") and photometry after any velocity."""
+    if (rank := velocity_rank(name)) is not None:
+        return rank
+    rank = _rank(key(name), (_VALUES, *_FLUXES))
+    return None if rank is None else 10 + rank
+
+
+def is_plain_value(name: str) -> bool:
+    """Say whether a name, like "y" or "residual", tells nothing of the quantity."""
+    return re.fullmatch(_VALUES, key(name)) is not None
+
+
+def instrument_rank(name: str) -> int | None:
+    """Return how well a name fits the instrument (lower is better), or None."""
+    return _rank(key(name), _INSTRUMENTS)
+
+
+def is_indicator(name: str) -> bool:
+    """Say whether a name is that of an activity indicator or of photometry."""
+    return any(map(_INDICATORS.fullmatch, (key(name), *words(name))))
+
+
+def is_known(name: str) -> bool:
+    """Say whether a name is one that a table of measurements would have in its header."""
+    ranks = (time_rank(name), value_rank(name), instrument_rank(name), error_subject(name))
+    return any(rank is not None for rank in ranks) or is_indicator(name)
+
+
+def time_zero(*texts: str) -> float | None:
+    """Return the Julian date of time 0, as a column's name, unit or description states it."""
+    text = " ; ".join(texts).lower()
+    if found := _OFFSET.search(text):
+        return float(re.sub("[ ,]", "", found[1]))
+    for pattern, zero in (
+        ("btjd|tbjd", 2457000.0),
+        ("bkjd", 2454833.0),
+        ("mjd|mbjd|modified", 2400000.5),
+        ("rjd|rbjd|jdb|reduced", 2400000.0),
+    ):
+        if re.search(pattern, text):
+            return zero
+    return None

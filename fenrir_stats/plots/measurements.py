@@ -1,0 +1,46 @@
+"""A series as it was measured."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._checks import Floats
+from .style import PALETTE, axes, literal
+
+
+def draw_measurements(
+    ax: Axes | None,
+    time: Floats,
+    value: Floats,
+    error: Floats | None,
+    labels: Any,
+    *,
+    quantity: str,
+    unit: str | None,
+    title: str | None,
+) -> Axes:
+    """Draw values against time, with one colour for each label."""
+    ax = axes(ax, (8.0, 3.6))
+    names = [None] if labels is None else np.unique(labels).tolist()
+    for index, name in enumerate(names):
+        own = slice(None) if name is None else labels == name
+        ax.errorbar(
+            time[own],
+            value[own],
+            None if error is None else error[own],
+            fmt="osD^"[index // len(PALETTE) % 4],
+            markersize=3 if len(time) < 2000 else 1.5,
+            elinewidth=0.6,
+            color=PALETTE[index % len(PALETTE)],
+            label=None if name is None else literal(name),
+        )
+    ax.set_xlabel("time (d)")
+    ax.set_ylabel(literal(f"{quantity} ({unit})" if unit else quantity))
+    ax.ticklabel_format(style="plain", axis="x", useOffset=False)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if title:
+        ax.set_title(literal(title))
+    if 1 < len(names) <= 14:
+        ax.legend(fontsize="small")
+    return ax
