@@ -1,6 +1,7 @@
 """What a column's name says: its role, its unit and its zero point in time."""
 
 import re
+from difflib import SequenceMatcher
 
 from . import units
 
@@ -40,7 +41,7 @@ _VALUES = "y|value|values|val|data|signal|res|resid|residual|residuals|oc|omc"
 _FLUXES = ("pdcsapflux", "flux|normflux|relflux|tsi|tsi1au|irradiance", "sapflux|mag|magnitude")
 _INDICATORS = re.compile(
     r"(?:ccf|d|delta)?(?:fwhm|contrast|bis(?:span|ector.*)?|vspan)|(?:log)?r?hkp?|logr|s(?:index|mw"
-    r"|value|val|hk)|i?(?:halpha|ha|caii|nai|nad[12]?)|crx|dlw|flux|phot|photometry|mag|tsi"
+    r"|value|val|hk)|i?(?:halpha|ha|caii|nai|nad[12]?)|crx|dlw|flux|phot|photometry|tsi"
 )
 _INSTRUMENTS = (
     "instrument|instruments|inst|instr|ins|insname|instname|instrumentname|instrume|spectrograph",
@@ -183,3 +184,31 @@ def time_zero(*texts: str) -> float | None:
         if re.search(pattern, text):
             return zero
     return None
+
+
+def is_never_zero(name: str) -> bool:
+    """Say whether a name is that of an indicator that cannot be 0 or -1 as measured."""
+    pattern = "(?:ccf)?(?:fwhm|contrast)|(?:log)?rhkp?|s(?:index|mw|value|val|hk)?|i?(?:halpha|ha)"
+    return re.fullmatch(pattern, key(name)) is not None
+
+
+def is_alike(first: str, second: str) -> bool:
+    """Say whether two keys differ only as a misspelling would make them."""
+    return SequenceMatcher(None, first, second).ratio() >= 0.85
+
+
+def is_star(name: str) -> bool:
+    """Say whether a column of this name tells which star a row is of."""
+    return (
+        re.fullmatch("(?:star|target|object|obj)(?:name|id)?|name|cps|hd|karmn", key(name))
+        is not None
+    )
+
+
+def is_spectrograph(label: str) -> bool:
+    """Say whether a label starts with the name of a well-known spectrograph or its telescope."""
+    known = (
+        "harps|espresso|coralie|sophie|elodie|hires|keck|apf|lick|pfs|carmenes|expres|neid|kpf|"
+        "feros|chiron|ucles|aat|het|hpf|maroon|nirps|spirou|tres|fies|uves|minerva"
+    )
+    return re.match(known, label.lower()) is not None and len(label) < 20

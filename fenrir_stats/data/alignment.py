@@ -1,0 +1,76 @@
+"""Channels from different files, on one zero point in time."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import warn
+from .series import Series
+
+_REDUCED = 2400000.0
+# Offsets that papers and missions subtract without saying so: the usual, TESS's, Kepler's, Lick's.
+_CUSTOMARY = (2450000.0, 2457000.0, 2454833.0, 2440000.0)
+
+
+def _zero(series: Series) -> float | None:
+    """Return the Julian date of time 0, where the numbers and the header agree on it."""
+    middle, stated = float(np.median(series.time)), series.source.time_zero
+    if 2.4e6 < middle < 2.5e6:
+        return 0.0
+    if stated is not None and 2.43e6 < stated + middle < 2.5e6:
+        return stated
+    return _REDUCED if 4e4 < middle < 8e4 else None
+
+
+def _label(zero: float) -> str:
+    return {0.0: "JD", _REDUCED + 0.5: "MJD"}.get(zero, f"JD - {zero:.10g}")
+
+
+def _overlap(series: Series, zero: float, span: tuple[float, float]) -> bool:
+    return series.time[0] + zero <= span[1] and series.time[-1] + zero >= span[0]
+
+
+def align(channels: Mapping[str, Series]) -> dict[str, Series]:
+    """Return the channels on one zero point in time, with a warning for each that is shifted.
+
+    The zero point is that of the first channel for which it is known. It is told from the size of
+    the times and from the column's name: times near 55000 are MJD only if they are called so.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> rv, flux = Series([57000.0, 57001.0], [1, 2]), Series([2457000.5, 2457001.5], [3, 4])
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     align({"rv": rv, "flux": flux})["flux"].time.tolist()
+    [57000.5, 57001.5]
+    """
+    zeros = {name: _zero(series) for name, series in channels.items()}
+    known = {name: zero for name, zero in zeros.items() if zero is not None}
+    aligned = dict(channels)
+    if not known:
+        return aligned
+    reference, target = next(iter(known.items()))
+    span = (channels[reference].time[0] + target, channels[reference].time[-1] + target)
+    for name, series in channels.items():
+        zero, basis = zeros[name], "are"
+        if zero is None:
+            fits = [each for each in _CUSTOMARY if _overlap(series, each, span)]
+            if len(fits) != 1:
+                warn(
+                    f"The times of '{name}' (from {series.time[0]:.1f}) have no known zero point, "
+                    f"and were not shifted: put them on {_label(target)}, like '{reference}'."
+                )
+                continue
+            zero, basis = fits[0], "were assumed to be"
+        if zero != target:
+            message = (
+                f"The times of '{name}' {basis} {_label(zero)}, and were shifted by "
+                f"{zero - target:+.10g} d to {_label(target)}, like those of '{reference}'."
+            )
+            warn(message)
+            source = replace(
+                series.source, time_zero=target, warnings=(*series.source.warnings, message)
+            )
+            aligned[name] = series._replace(time=series.time + (zero - target), source=source)
+    return aligned

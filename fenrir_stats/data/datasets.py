@@ -1,0 +1,129 @@
+"""Public solar data sets, downloaded once and checked by their hash.
+
+The files are kept in the user's cache folder. If the environment variable ``FENRIR_STATS_DATA``
+names a folder, they are looked for and kept there instead.
+"""
+
+import hashlib
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._checks import choice
+from ..errors import InputError
+from .reader import read
+from .series import Series
+
+__all__ = ["credit", "fetch", "load", "names"]
+
+_VARIABLE = "FENRIR_STATS_DATA"
+_HOST = "https://raw.githubusercontent.com"
+
+
+@dataclass(frozen=True)
+class _Dataset:
+    file: str
+    address: str
+    sha256: str
+    credit: str
+    columns: dict[str, Any]
+
+
+_DATASETS = {
+    "solar_rv": _Dataset(
+        "harpsn_daily497.txt",
+        "iastro-pt/gpyrn/081e6731cc7d5f0575d08afe29748002d2b58133/"
+        "gpyrn/datasets/Solar_observations.txt",
+        "f2a632cc9361b689b6594770d9c66687ebd8308c61870b828e503b88a35f2ae2",
+        "HARPS-N solar telescope, release of Dumusque et al. (2021); "
+        "daily means by J. Camacho, from the gpyrn repository.",
+        {"value": "RV", "unit": "m/s"},
+    ),
+    "solar_irradiance": _Dataset(
+        "sorce_tsi.txt",
+        "climobob/wobble/45955273cc82a6036d7596a639a6fd8fffad7bb8/"
+        "data/solar/sorce_tsi_L3_c24h_latest.txt",
+        "8db0881dbd0c5f78ed1fbecb12fdf9749f818b9c2f24323ccc9e4a10067dfc27",
+        "SORCE/TIM daily total solar irradiance, version 17, from LASP; "
+        "copy in the climobob/wobble repository.",
+        {"time": 2, "value": 5, "error": 7},
+    ),
+}
+
+
+def names() -> tuple[str, ...]:
+    """Return the names of the data sets.
+
+    Examples
+    --------
+    >>> names()
+    ('solar_rv', 'solar_irradiance')
+    """
+    return tuple(_DATASETS)
+
+
+def _dataset(name: str) -> _Dataset:
+    return _DATASETS[choice("name", name, _DATASETS)]
+
+
+def credit(name: str) -> str:
+    """Return whom to credit for a data set.
+
+    Examples
+    --------
+    >>> credit("solar_rv")[:23]
+    'HARPS-N solar telescope'
+    """
+    return _dataset(name).credit
+
+
+def fetch(name: str) -> Path:
+    """Return the path of a data set's file, downloading it if it is not there yet.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be downloaded or has the wrong hash. The message says where to put it.
+    """
+    import pooch
+
+    dataset = _dataset(name)
+    folder = Path(os.environ.get(_VARIABLE) or pooch.os_cache("fenrir_stats")).expanduser()
+    address = f"{_HOST}/{dataset.address}"
+    path = next(
+        (p for p in (folder / dataset.file, folder / "sun" / dataset.file) if p.is_file()), None
+    )
+    try:
+        if path is None:
+            return Path(pooch.retrieve(address, dataset.sha256, fname=dataset.file, path=folder))
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    except (OSError, ValueError) as error:
+        wrong_hash = isinstance(error, ValueError) and "hash" in str(error)
+        cause = "the download has the wrong hash" if wrong_hash else type(error).__name__
+        raise InputError(
+            f"Could not get '{name}' ({cause}). Download {address} and save it as "
+            f"{folder / dataset.file}, or set {_VARIABLE} to a folder that holds {dataset.file}."
+        ) from None
+    # The file may be the user's own work, so it is never replaced.
+    if digest != dataset.sha256:
+        raise InputError(
+            f"{path} is not the published file (its SHA-256 differs). Move it away to download "
+            "it again, or read it as it is with fs.read."
+        )
+    return path
+
+
+def load(name: str) -> Series:
+    """Return a data set as a series, with its credit in ``source.notes``.
+
+    Parameters
+    ----------
+    name : {"solar_rv", "solar_irradiance"}
+        497 daily HARPS-N velocities in m/s (2015 to 2018, reduced JD), or SORCE's daily total
+        irradiance in W/m² (2003 to 2018, JD). For another column use ``fs.read(fetch(name), ...)``.
+    """
+    dataset = _dataset(name)
+    series = read(fetch(name), **dataset.columns)
+    notes = (*series.source.notes, f"Credit: {dataset.credit}")
+    return series._replace(source=replace(series.source, notes=notes))
