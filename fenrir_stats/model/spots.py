@@ -1,0 +1,299 @@
+"""Spots and faculae on a rotating star."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Complexes, Floats, Integers, number, positive
+from ..errors import InputError, warn
+from . import latitudes, populations
+from .base import Columns, Names
+from .channels import Channel, Law, checked_brightening, checked_law
+from .distributions import Distribution, is_distribution
+from .geometry import track
+from .harmonic_sums import harmonic_sum
+from .inputs import finite_array, named, store
+from .poisson import PoissonModel, subset
+from .quadrature import Integrand
+from .rates import Rate, checked_rate, mean_rate, multiplied, rate_at
+from .spot_simulation import simulate_spots
+from .window import INTEGRATED_DEPTH, Window, checked_window, log_window, overlap
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spots(PoissonModel):
+    """Magnetic features that appear at random, turn with the star, and fade.
+
+    One feature adds ``A W(t) (q(φ) + opposite q(φ + π))`` to each channel, where t runs from its
+    peak, its longitude is ``φ = φ0 + 2πt/P`` with φ0 uniform, and q is the channel's effect. It is
+    seen while ``J = cos i sin δ + sin i cos δ cos φ`` is positive, at latitude δ.
+
+    Parameters
+    ----------
+    rate : float, callable or RandomRate
+        Features a day on the whole star, seen or not. A callable, such as a `Cycle`, takes epochs.
+    rotation_period : float
+        P at the equator, in days.
+    window : Window
+        The growth and decay W.
+    channels : dict
+        Names, each with a `RadialVelocity`, `Flux`, `ProjectedArea` or `LineShape`.
+    inclination : float
+        In degrees, from 0 to 180; 90 is equator-on.
+    latitude : float, Bands, "uniform" or scipy distribution
+        In degrees. A distribution is a density in δ, normalised between the poles.
+    limb_darkening : sequence of float
+        The coefficients of ``l(J) = Σ a_k J^k``; none by default.
+    brightening : {"spot", "plage", "active_region"} or sequence of float
+        The contrast b(J). "spot" is 1, and takes negative amplitudes; the others take positive.
+    opposite : float or scipy distribution
+        The strength of a twin at the opposite longitude.
+    size_scatter : float
+        The standard deviation of log A. The size A is log-normal with mean 1.
+    differential_rotation : float
+        α in ``P(δ) = P / (1 - α sin²δ)``; about 0.2 for the Sun.
+    lifetime_exponent : float
+        Rise and decay are multiplied by A to this power; 1 is the Gnevyshev–Waldmeier rule.
+    tolerance : float
+        The fraction of a channel's mean square that the harmonics left out may hold.
+
+    Examples
+    --------
+    >>> import fenrir_stats as fs
+    >>> spots = fs.Spots(
+    ...     rate=1.2, rotation_period=27.0, window=fs.Window(rise=1.5, decay=15.0),
+    ...     channels={"rv": fs.RadialVelocity(convective=1.0)},
+    ... )
+    >>> round(float(spots.skewness()), 5)
+    0.40776
+    """
+
+    rate: Rate
+    rotation_period: float
+    window: Window
+    channels: Mapping[str, Channel]
+    inclination: float = 90.0
+    latitude: Any = 0.0
+    limb_darkening: Law = (1.0,)
+    brightening: str | Law = "spot"
+    opposite: Any = 0.0
+    size_scatter: float = 0.0
+    differential_rotation: float = 0.0
+    lifetime_exponent: float = 0.0
+    tolerance: float = 1e-8
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            rate=checked_rate(self.rate),
+            rotation_period=positive("rotation_period", self.rotation_period, unit="day"),
+            window=checked_window(self.window),
+            channels=named("channels", self.channels, _checked_channel, "{'flux': fs.Flux(-1.0)}"),
+            inclination=number("inclination", self.inclination, 0, 180, unit="deg"),
+            latitude=latitudes.checked_latitude(self.latitude),
+            limb_darkening=checked_law("limb_darkening", self.limb_darkening),
+            brightening=checked_brightening(self.brightening),
+            opposite=_checked_opposite(self.opposite),
+            size_scatter=number("size_scatter", self.size_scatter, 0, 5),
+            differential_rotation=number(
+                "differential_rotation", self.differential_rotation, -1, 0.95
+            ),
+            lifetime_exponent=number("lifetime_exponent", self.lifetime_exponent, 0, 2),
+            tolerance=number("tolerance", self.tolerance, 1e-14, 0.1),
+        )
+
+    @property
+    def stationary(self) -> bool:
+        return super().stationary and not latitudes.drifts(self.latitude)
+
+    def mean_visible(self, *, time: ArrayLike | None = None) -> float:
+        """Return the mean number of features on the visible hemisphere.
+
+        It is the rate, times the mean of ``rise + decay``, times the fraction of the time that a
+        feature faces us. A twin at the opposite longitude is not counted. If the rate or the
+        latitudes vary, they are averaged over the epochs `time`: by default over one cycle.
+        """
+        epochs = self._typical_epochs() if time is None else finite_array("time", time, "day")
+        latitude, weights = latitudes.latitude_nodes(
+            self.latitude, self.inclination, populations.LATITUDE_NODES
+        )
+        seen = track(self.inclination, latitude, 0).half_arc / np.pi * weights
+        epochs = epochs.ravel()
+        facing = self._drift(latitude, epochs) @ seen if self._drifts else seen.sum()
+        stretch = populations.size_moment(self.size_scatter, self.lifetime_exponent)
+        return float(np.mean(rate_at(self.rate, epochs) * facing)) * self.window.lifetime * stretch
+
+    def with_visible(self, count: float, *, time: ArrayLike | None = None) -> Self:
+        """Return the model with its rate scaled so that `mean_visible` is `count`."""
+        now = self.mean_visible(time=time)
+        if now == 0:
+            raise InputError("No feature is ever visible: the rate is 0 or the latitude is hidden.")
+        return replace(self, rate=multiplied(self.rate, positive("count", count) / now))
+
+    def _typical_epochs(self) -> Floats:
+        varying = [f for f in (self.rate, getattr(self.latitude, "center", 0)) if callable(f)]
+        if not all(hasattr(function, "period") for function in varying):
+            raise InputError("The rate or the latitudes vary: give time=, the epochs to average.")
+        if not varying:
+            return np.zeros(1)
+        return (np.arange(2048) + 0.5) / 2048 * max(function.period for function in varying)  # type: ignore[union-attr]
+
+    @property
+    def _drifts(self) -> bool:
+        return latitudes.drifts(self.latitude)
+
+    def _drift(self, latitude: Floats, time: Floats) -> Floats:
+        """Return the density of drifting bands, of shape (times, latitudes)."""
+        center = latitudes.band_center(self.latitude, time)
+        return latitudes.band_density(latitude, center[:, None], self.latitude.width)
+
+    @cached_property
+    def _powers(self) -> dict[int, Complexes]:
+        return {}
+
+    def _power(self, harmonics: int) -> Complexes:
+        """Return the cross-power from which the number of harmonics is chosen, computed once."""
+        if harmonics not in self._powers:
+            count = populations.LATITUDE_NODES
+            self._powers[harmonics] = populations.cross_power(self, harmonics, count=count)
+        return self._powers[harmonics]
+
+    def _series(self, names: Names, harmonics: int) -> tuple[populations.Nodes, list[Complexes]]:
+        found = populations.nodes(self, harmonics, order=len(names))
+        return found, [found.coefficients[:, self.channel_names.index(name)] for name in names]
+
+    def _rotation(self, lags: Floats, names: Names) -> tuple[Floats, Floats]:
+        """Return the nodes' latitudes, and the mean over longitude of the product of the effects.
+
+        That is averaged over latitude too, unless the bands drift: then the nodes are a last axis.
+        """
+        harmonics = populations.harmonics_needed(self, names) if len(names) > 1 else 0
+        found, series = self._series(names, harmonics)
+        # Where only the epoch changes from point to point, one point does for all.
+        distinct = lags[:, :1] if (lags == lags[:, :1]).all() else lags
+        total = np.zeros((distinct.shape[1], len(found.weights) if self._drifts else 1))
+        for period, rows in populations.by_period(self, found):
+            terms = harmonic_sum(
+                [a[rows] for a in series],
+                None if self._drifts else found.weights[rows],
+                lambda turns, k: np.exp(2j * np.pi * turns * k),
+                distinct % period / period,
+            ).real
+            if self._drifts:
+                total[:, rows] = terms * found.weights[rows]
+            else:
+                total[:, 0] += terms
+        total = np.broadcast_to(total, (lags.shape[1], total.shape[1]))
+        return found.latitude, total if self._drifts else total[:, 0]
+
+    def _single_features(self, lags: Floats, names: Names, origin: Floats) -> tuple[Floats, Floats]:
+        if not self.stationary:
+            return super()._single_features(lags, names, origin)
+        envelope = sum(
+            sizes.share * sizes.moment(len(names)) * overlap(sizes.window, lags)
+            for sizes in populations.size_classes(self, len(names))
+        )
+        value = mean_rate(self.rate) * envelope * self._rotation(lags, names)[1]
+        return value, np.zeros_like(value)
+
+    def _product(self, lags: Floats, names: Names, origin: Floats) -> Integrand:
+        classes = populations.size_classes(self, len(names))
+        latitude, rotation = self._rotation(lags, names)
+
+        def product(point: Integers, u: Floats) -> Floats:
+            ages = lags[:, point] - u
+            envelope = sum(
+                s.share * s.moment(len(names)) * np.exp(log_window(s.window, ages).sum(axis=0))
+                for s in classes
+            )
+            if not self._drifts:
+                return envelope * rotation[point]
+            parts = np.array_split(np.arange(len(u)), len(u) * len(latitude) // 2**18 + 1)
+            epoch = origin[point] + u
+            means = [np.vecdot(self._drift(latitude, epoch[p]), rotation[point[p]]) for p in parts]
+            return envelope * np.concatenate(means)
+
+        return product
+
+    def _pair_product(
+        self, lags: Floats, names: Names, first: list[int], second: list[int]
+    ) -> Integrand:
+        if self._drifts:
+            raise InputError(
+                "Cumulants are not available for a random rate together with drifting latitudes: "
+                "use a Cycle for the rate, hold the bands still, or use simulate()."
+            )
+        if self.size_scatter * self.lifetime_exponent:
+            return super()._pair_product(lags, names, first, second)
+        one, other = (
+            self._rotation(lags[group], subset(names, group))[1]
+            * populations.size_moment(self.size_scatter, len(group))
+            for group in (first, second)
+        )
+        shifted = np.isin(np.arange(len(names)), second)[:, None]
+        return lambda point, gap: (
+            one[point] * other[point] * overlap(self.window, lags[:, point] + shifted * gap)
+        )
+
+    def _landmarks(self) -> Floats:
+        stretch = self.size_scatter * self.lifetime_exponent
+        scales = np.exp(stretch * np.array([-3, 0, 3, 6 + 4 * self.size_scatter]))
+        ends = INTEGRATED_DEPTH * np.outer(scales, [-self.window.rise, self.window.decay])
+        return np.unique(np.append(ends, 0))
+
+    def _transform_product(self, frequencies: Floats, names: Names) -> Complexes:
+        classes = populations.size_classes(self, len(names))
+        found, series = self._series(names, self._spectral_harmonics(frequencies, names))
+        total: Complexes = np.zeros(frequencies.shape[1], complex)
+        for period, rows in populations.by_period(self, found):
+            for sizes in classes:
+                total += (sizes.share * sizes.moment(len(names))) * harmonic_sum(
+                    [a[rows] for a in series],
+                    found.weights[rows],
+                    lambda f, k, w=sizes.window, p=period: w.transform(f - k / p),  # type: ignore[misc]
+                    frequencies,
+                )
+        return total
+
+    def _spectral_harmonics(self, frequencies: Floats, names: Names) -> int:
+        """Return the harmonics up to the highest frequency, and those that leak down to it."""
+        if len(names) == 1:
+            return 0
+        highest = float(np.abs(frequencies).max())
+        slowest = self.rotation_period / min(1 - self.differential_rotation, 1)
+        harmonics = math.ceil(highest * slowest)
+        if harmonics > populations.MAX_HARMONICS:
+            warn(
+                f"{highest:g} cycles a day is past harmonic {populations.MAX_HARMONICS} of the "
+                "rotation: the lines there are left out, and only the window's tail is kept."
+            )
+        leaking = populations.harmonics_needed(self, names, self.window)
+        return min(harmonics + leaking, populations.MAX_HARMONICS)
+
+    def _simulate(
+        self, time: Floats, count: int, rng: np.random.Generator, keep: bool
+    ) -> tuple[Floats, list[Columns]]:
+        return simulate_spots(self, time, count, rng, keep)
+
+    def _scaled(self, factors: Mapping[str, float]) -> Self:
+        return replace(self, channels={n: c._scaled(factors[n]) for n, c in self.channels.items()})
+
+
+def _checked_channel(name: str, channel: Any) -> Channel:
+    if not isinstance(channel, Channel):
+        raise InputError(
+            f"{name} must be a RadialVelocity, Flux, ProjectedArea or LineShape, not {channel!r}."
+        )
+    return channel
+
+
+def _checked_opposite(opposite: Any) -> Any:
+    if not is_distribution(opposite):
+        return number("opposite", opposite, 0)
+    Distribution("opposite", opposite)
+    return opposite
