@@ -2,8 +2,11 @@
 
 from .base import Model, Sum
 from .channels import Flux, ProjectedArea, RadialVelocity
+from .files import ModelFile, load, save
 from .granulation import Granulation
+from .impulse import ImpulseProcess
 from .latitudes import Bands, Drift
+from .lines import LineShape, LocalLine
 from .noise import RedNoise
 from .presets import sun
 from .rates import Cycle, RandomRate
@@ -16,7 +19,11 @@ __all__ = [
     "Drift",
     "Flux",
     "Granulation",
+    "ImpulseProcess",
+    "LineShape",
+    "LocalLine",
     "Model",
+    "ModelFile",
     "ProjectedArea",
     "RadialVelocity",
     "RandomRate",
@@ -24,5 +31,7 @@ __all__ = [
     "Spots",
     "Sum",
     "Window",
+    "load",
+    "save",
     "sun",
 ]

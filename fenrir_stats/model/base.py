@@ -57,7 +57,7 @@ class Model:
         if not times:
             raise InputError("cumulant needs at least one time: cumulant(0, 0) is the variance.")
         names = self._names(channels, len(times))
-        points, shape = _points("times", times, "day")
+        points, shape = broadcast_points("times", times, "day")
         parts = [self._cumulant(part, names) for part in _batches(points)]
         return np.concatenate([np.empty(0), *parts]).reshape(shape)[()]
 
@@ -77,8 +77,8 @@ class Model:
             raise InputError("polyspectrum needs at least one frequency: two give the bispectrum.")
         self._require_stationary()
         names = self._names(channels, len(frequencies) + 1)
-        points, shape = _points("frequencies", frequencies, "1/day")
-        parts = [self._polyspectrum(_closed(part), names) for part in _batches(points)]
+        points, shape = broadcast_points("frequencies", frequencies, "1/day")
+        parts = [self._polyspectrum(closed(part), names) for part in _batches(points)]
         return np.concatenate([np.empty(0, complex), *parts]).reshape(shape)[()]
 
     def mean(self, *, time: ArrayLike = 0.0, channels: Channels = None) -> Any:
@@ -93,7 +93,7 @@ class Model:
         self, lag: ArrayLike, *, time: ArrayLike = 0.0, channels: Channels = None
     ) -> Any:
         """Return the covariance of the first channel at `time` with the second `lag` later."""
-        (first, delay), shape = _points("time and lag", (time, lag), "day")
+        (first, delay), shape = broadcast_points("time and lag", (time, lag), "day")
         return self.cumulant(first, first + delay, channels=channels).reshape(shape)[()]
 
     def skewness(self, *, time: ArrayLike = 0.0, channels: Channels = None) -> Any:
@@ -308,7 +308,9 @@ class Sum(Model):
         return type(self)(tuple(term._scaled(factors) for term in self.terms))
 
 
-def _points(name: str, given: Sequence[ArrayLike], unit: str) -> tuple[Floats, tuple[int, ...]]:
+def broadcast_points(
+    name: str, given: Sequence[ArrayLike], unit: str
+) -> tuple[Floats, tuple[int, ...]]:
     """Return the arguments broadcast and flattened to (arguments, points), and their shape."""
     arrays = [finite_array(name, values, unit) for values in given]
     try:
@@ -330,7 +332,7 @@ def _batches(points: Floats) -> list[Floats]:
     return [points[:, i : i + _POINTS_AT_ONCE] for i in range(0, points.shape[1], _POINTS_AT_ONCE)]
 
 
-def _closed(frequencies: Floats) -> Floats:
+def closed(frequencies: Floats) -> Floats:
     """Append minus the sum: a real signal's conjugate transform is its transform at -f."""
     return np.vstack([frequencies, -frequencies.sum(axis=0)])
 

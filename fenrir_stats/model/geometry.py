@@ -79,12 +79,16 @@ def visible_series(
     steps = np.arange(lowest, orders.max() + len(terms))[:, None]
     half_arc = circles.half_arc
     arc = np.sin(steps * half_arc) / (np.pi * np.maximum(steps, 1))
-    # Rounding would give harmonics to a feature that never sets.
+    # Rounding would give harmonics to a feature that never sets, or below, never moves.
     arc[:, half_arc == np.pi] = 0
     if lowest == 0:
         arc[0] = half_arc / np.pi
     below, above = arc[np.abs(orders - terms) - lowest], arc[orders + terms - lowest]
     smooth[:, 0, 0] /= 2
+    if (still := circles.swing == 0).any():
+        part = smooth[..., still]
+        largest = np.abs(part).max(axis=(1, 2), keepdims=True)
+        smooth[..., still] = np.where(np.abs(part) > 1e-14 * largest, part, 0)
     series = np.empty((len(half_arc), len(channels), len(orders)), complex)
     series.real = np.einsum("cmn,kmn->ckn", smooth[:, 0], below + above).transpose(2, 0, 1)
     series.imag = np.einsum("cmn,kmn->ckn", smooth[:, 1], below - above).transpose(2, 0, 1)

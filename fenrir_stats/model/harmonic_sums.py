@@ -7,7 +7,8 @@ import numpy as np
 
 from .._checks import Complexes, Floats
 
-# Takes arguments as a column and harmonic numbers as a row.
+# Takes arguments as a column and harmonic numbers as a row. From order 3 on and without weights,
+# it may return (points, nodes, harmonics).
 Factor = Callable[[Floats, Any], Complexes]
 
 _WORKSPACE = 2**20
@@ -89,7 +90,7 @@ def _convolved(series: Sequence[Complexes], factors: Sequence[Complexes]) -> Com
 
     middle = len(series) * (series[0].shape[1] // 2)
     size = fft.next_fast_len(middle + 1)
-    product = fft.fft(factors[0][:, None] * series[0], size)
-    for terms, factor in zip(series[1:], factors[1:], strict=True):
-        product *= fft.fft(factor[:, None] * terms, size)
+    product: Any = 1.0
+    for terms, factor in zip(series, factors, strict=True):
+        product = product * fft.fft(factor.reshape(len(factor), -1, factor.shape[-1]) * terms, size)
     return product @ (np.exp(2j * np.pi * (middle * np.arange(size) % size) / size) / size)

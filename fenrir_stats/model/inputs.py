@@ -3,38 +3,23 @@
 import difflib
 import functools
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Floats, FrozenMapping
 from ..errors import InputError
 
 Value = TypeVar("Value")
 
 
-class FrozenMapping(Mapping[str, Value]):
-    """A dictionary that cannot change and, unlike a mapping proxy, hashes and pickles."""
-
-    def __init__(self, items: Mapping[str, Value]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: str) -> Value:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
+class HashableMapping(FrozenMapping[Value]):
+    """A frozen mapping that hashes, so that the models that hold one do too."""
 
     def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._items)
+        return hash(frozenset(self.items()))
 
 
 def store(instance: object, **values: Any) -> None:
@@ -45,14 +30,14 @@ def store(instance: object, **values: Any) -> None:
 
 def named(
     name: str, mapping: Any, check: Callable[[str, Any], Value], example: str
-) -> FrozenMapping[Value]:
+) -> HashableMapping[Value]:
     """Return a mapping of at least one name, with `check` applied to each value."""
     if not isinstance(mapping, Mapping) or not mapping:
         raise InputError(f"{name} must be a dictionary such as {example}, not {mapping!r}.")
     for key in mapping:
         if not isinstance(key, str) or not key:
             raise InputError(f"The keys of {name} must be names such as in {example}, not {key!r}.")
-    return FrozenMapping({key: check(f"{name}[{key!r}]", item) for key, item in mapping.items()})
+    return HashableMapping({key: check(f"{name}[{key!r}]", item) for key, item in mapping.items()})
 
 
 def unknown(what: str, word: Any, known: Iterable[str]) -> InputError:

@@ -104,7 +104,12 @@ class PoissonModel(Model):
         return pair
 
     def _polyspectrum(self, frequencies: Floats, names: Names) -> Complexes:
-        value = mean_rate(self.rate) * self._transform_product(frequencies, names)
+        single = mean_rate(self.rate) * self._transform_product(frequencies, names)
+        return single + self._rate_terms(frequencies, names)
+
+    def _rate_terms(self, frequencies: Floats, names: Names) -> Complexes:
+        """Return what the fluctuations of a random rate add to the polyspectrum."""
+        value = np.zeros(frequencies.shape[1], complex)
         if isinstance(self.rate, RandomRate):
             warn_if_negative(self.rate)
             for groups in _splits(len(names)):

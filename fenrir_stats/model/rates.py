@@ -134,14 +134,14 @@ Rate: TypeAlias = float | RandomRate | Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
-class _Multiple:
-    """A user's rate times a number; unlike a closure, it pickles."""
+class Multiple:
+    """A user's function times a number; unlike a closure, it pickles."""
 
-    function: Callable[[Any], Any]
+    function: Callable[..., Any]
     factor: float
 
-    def __call__(self, time: Any) -> Any:
-        return self.factor * self.function(time)
+    def __call__(self, time: Any, /, **marks: Any) -> Any:
+        return self.factor * self.function(time, **marks)
 
 
 def checked_rate(rate: Any) -> Rate:
@@ -170,7 +170,7 @@ def multiplied(rate: Rate, factor: float) -> Rate:
         return replace(rate, mean=rate.mean * factor, std=rate.std * factor)
     if isinstance(rate, Cycle):
         return replace(rate, mean=rate.mean * factor)
-    return _Multiple(rate, factor) if callable(rate) else rate * factor
+    return Multiple(rate, factor) if callable(rate) else rate * factor
 
 
 def warn_if_negative(rate: RandomRate) -> None:
