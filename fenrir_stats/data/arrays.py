@@ -43,7 +43,7 @@ def unmasked(data: Any, name: str) -> tuple[NDArray[Any], NDArray[np.bool_]]:
 
 def _joined(data: Any, name: str) -> Any:
     """Return a list of scalar Quantities as one Quantity, and anything else as it is."""
-    if isinstance(data, list | tuple) and any(hasattr(item, "to_value") for item in data):
+    if isinstance(data, list | tuple) and any(hasattr(item, "decompose") for item in data):
         from astropy.units import Quantity
 
         try:

@@ -122,7 +122,7 @@ def _described_as_velocity(column: Column) -> bool:
 def _named_value(sheet: Sheet, free: list[Column], kinds: dict[Column, str]) -> Column:
     numeric = [column for column in free if kinds[column] == "number"]
     named = _ranked(free, names.value_rank)
-    found = []
+    found: list[Column] = []
     for column in named:
         if kinds[column] == "empty" or (kinds[column] == "number" and _is_unfilled(column)):
             if not found and column is not named[-1]:
@@ -244,11 +244,7 @@ def _by_position(sheet: Sheet, given: dict[str, Column | None], kinds: dict[Colu
 
 
 def _is_another_time(sheet: Sheet, time: Column, value: Column) -> bool:
-    if time.kind() == "date":
-        return (
-            _holds_julian_dates(value) and np.nanstd(sheet.numbers(value) - sheet.dates(time)) < 1
-        )
-    times = sheet.numbers(time)
+    times = sheet.dates(time) if time.kind() == "date" else sheet.numbers(time)
     lag = sheet.numbers(value) - times
     return bool(
         np.isfinite(lag).any()

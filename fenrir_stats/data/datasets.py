@@ -91,11 +91,11 @@ def fetch(name: str) -> Path:
     dataset = _dataset(name)
     folder = Path(os.environ.get(_VARIABLE) or pooch.os_cache("fenrir_stats")).expanduser()
     address = f"{_HOST}/{dataset.address}"
-    path = next(
-        (p for p in (folder / dataset.file, folder / "sun" / dataset.file) if p.is_file()), None
-    )
+    path = folder / dataset.file
+    if not path.is_file() and (folder / "sun" / dataset.file).is_file():
+        path = folder / "sun" / dataset.file
     try:
-        if path is None:
+        if not path.is_file():
             return Path(pooch.retrieve(address, dataset.sha256, fname=dataset.file, path=folder))
         digest = hashlib.sha256(path.read_bytes()).hexdigest()
     except (OSError, ValueError) as error:
@@ -103,7 +103,7 @@ def fetch(name: str) -> Path:
         cause = "the download has the wrong hash" if wrong_hash else type(error).__name__
         raise InputError(
             f"Could not get '{name}' ({cause}). Download {address} and save it as "
-            f"{folder / dataset.file}, or set {_VARIABLE} to a folder that holds {dataset.file}."
+            f"{path}, or set {_VARIABLE} to a folder that holds {dataset.file}."
         ) from None
     # The file may be the user's own work, so it is never replaced.
     if digest != dataset.sha256:

@@ -9,11 +9,13 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .limits import LIMITS, check_size
+from .names import time_rank
 from .plain import read_plain
 from .sheet import Sheet
 from .tables import sheet_from_table
@@ -77,10 +79,8 @@ def decoded_lines(content: bytes) -> list[str]:
             f"Line {line} holds binary data: this is a damaged table, or not a table. "
             "Save it as CSV, rdb, FITS, VOTable or xlsx."
         )
-    text = re.sub("\r+\n", "\n", text) if "\r\r\r" not in text and "\r\n" in text else text
-    text = (
-        text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\u200b", "")
-    )
+    for found, plain in (("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", "")):
+        text = text.replace(found, plain)
     check_size(rows=text.count("\n") - 1)
     return text.split("\n")
 
@@ -144,11 +144,10 @@ def _ascii(lines: list[str], kind: str) -> Sheet:
     from astropy.io import ascii
 
     lines = [line for line in lines if line.strip()]
-    options: dict[str, Any] = {}
     if kind == "cds":
         # As text, so that a stray word matters only in a column that is used.
         lines = [_as_text_column(line) for line in lines]
-    return _sheet(ascii.read(lines, format=kind, guess=False, **options))
+    return _sheet(ascii.read(lines, format=kind, guess=False))
 
 
 def _as_text_column(line: str) -> str:
@@ -157,8 +156,6 @@ def _as_text_column(line: str) -> str:
 
 def _description(path: Path) -> list[str] | None:
     """Return the part of a ReadMe beside the file that describes its bytes."""
-    from fnmatch import fnmatch
-
     readme = next(
         (
             p
@@ -182,8 +179,6 @@ def _description(path: Path) -> list[str] | None:
 
 def _first_of(tables: list[Any], kind: str) -> Sheet:
     """Return the first table that has a time column, or else the first."""
-    from .names import time_rank
-
     if not tables:
         raise InputError(f"This {kind} file holds no table: it may be a spectrum or an image.")
     timed = [any(time_rank(name) is not None for name in table.colnames) for table in tables]

@@ -11,6 +11,8 @@ _NAME_WITH_UNIT = re.compile(
     r"""[^\s(\[]+(?:\s*[-−]\s*2\.?4[\d.e+]+)?(?:\s*(?:\([^()]*\)|\[[^\[\]]*\]|[kc]?m/s\b)[^\s(\[]*)*"""
 )
 _PROSE = frozenset(("and", "of", "for", "from", "the", "with", "by", "series", "are", "vs"))
+_PAIRS = ("radialvelocity", "juliandate", "datetime", "dateut", "bisspan", "sindex")
+_OTHER_UNIT = re.compile(r"(?i)[-_]*|mag|dex|ppm|ppt|%|[a-z]{0,2}jd|[a-z]{0,3}\s*-\s*24[\d.]+")
 _NUMBERED = (
     # SORCE and other LASP products; SExtractor and many hand-written files.
     re.compile(r"(?P<name>\S+)\s.*\(Column\s+(?P<position>\d+):(?P<rest>.*)\)"),
@@ -21,10 +23,16 @@ _NUMBERED = (
 _VIZIER = re.compile(r"(\S+)\s+(?:\((\S*)\)\s+)?\([A-Za-z]\d[\d.]*\)\s*(.*)")
 _SPEED = r"[kc]?m ?(?:/ ?s|\.?s\^?-1)"
 _DECLARED = re.compile(
-    rf"(?i)(?:\bunits?\b\W{{0,5}}(?:are |is |in )?|\b(?:rvs?|vrad|velocit\w+|errors?)\s*(?:are )?(?:in |[(\[]))({_SPEED})"
+    rf"(?i)(?:\bunits?\b\W{{0,5}}(?:are |is |in )?"
+    rf"|\b(?:rvs?|vrad|velocit\w+|errors?)\s*(?:are )?(?:in |[(\[]))({_SPEED})"
 )
 
 Described = tuple[str, str | None, str]
+
+
+def is_prose(line: str) -> bool:
+    """Say whether a line is a phrase, such as "RV time series", and not a list of names."""
+    return not _PROSE.isdisjoint(line.lower().split())
 
 
 def readings(line: str, layout: Layout) -> Iterator[list[str]]:
@@ -35,35 +43,29 @@ def readings(line: str, layout: Layout) -> Iterator[list[str]]:
     for mark in "\t,;|":
         if mark in line.strip() and mark != layout.separator:
             yield [cell.strip() for cell in on_separator(mark, line.strip())]
-    if layout.separator not in (None, "\t"):
-        if layout.separator not in line and not _PROSE.intersection(line.lower().split()):
-            yield on_spaces(line)
+    if layout.separator not in (None, "\t") and layout.separator in line:
         return
     parts = on_spaces(line) if '"' in line else _NAME_WITH_UNIT.findall(line)
-    if not _PROSE.intersection(line.lower().split()):
+    if not is_prose(line):
         yield parts
     yield re.split(r"\s\s+|\t", line.strip())
-    # "RV err" and "radial velocity" are one name each.
+    if not is_prose(line):
+        yield _joined(parts)
+
+
+def _joined(parts: list[str]) -> list[str]:
+    """Join the words that make one name: "radial velocity", "date time", the end of "RV RV err"."""
     joined: list[str] = []
     for part in parts:
-        follows = names.error_subject(part) == "" or names.key(part) in (
-            "velocity",
-            "span",
-            "index",
-        )
-        if (
-            joined
-            and follows
-            and (
-                names.key(joined[-1]) in map(names.key, joined[:-1][-1:])
-                or names.error_subject(part) != ""
-            )
+        before = [names.key(name) for name in joined[-2:]]
+        repeated = len(before) == 2 and before[0] == before[1]
+        if (repeated and names.error_subject(part) == "") or (
+            before and before[-1] + names.key(part) in _PAIRS
         ):
             joined[-1] += f" {part}"
         else:
             joined.append(part)
-    if not _PROSE.intersection(line.lower().split()):
-        yield joined
+    return joined
 
 
 def fitting(row: list[str], layout: Layout) -> bool:
@@ -83,14 +85,20 @@ def is_names(row: Sequence[str], *, commented: bool) -> bool:
 def is_units(row: Sequence[str]) -> bool:
     """Say whether cells hold units."""
     bare = [cell.strip("()[] ") for cell in row]
-    found = any(units.metres_per_second(cell) for cell in bare)
-    found = found or (any(map(units.days, bare)) and not any(map(_is_value_name, row)))
-    bracketed = all(cell[:1] in "([" for cell in row) and any(bare)
-    return (found or bracketed) and not any(map(cells.is_datum, row[1:]))
-
-
-def _is_value_name(cell: str) -> bool:
-    return cell != "mag" and (names.value_rank(cell) is not None or names.is_indicator(cell))
+    speeds = any(map(units.metres_per_second, bare))
+    plausible = [
+        cell[:1] in "(["
+        or units.metres_per_second(text)
+        or units.days(text)
+        or _OTHER_UNIT.fullmatch(text)
+        for cell, text in zip(row, bare, strict=True)
+    ]
+    others = [text for text, known in zip(bare, plausible, strict=True) if not known]
+    if any(cells.is_datum(text) or names.value_rank(text) is not None for text in others):
+        return False
+    return (speeds and len(others) < len(row) / 2) or (
+        not others and not all(map(cells.is_missing, bare))
+    )
 
 
 def units_in(line: str, layout: Layout) -> list[str] | None:
@@ -98,7 +106,7 @@ def units_in(line: str, layout: Layout) -> list[str] | None:
     rows = [[cell.strip() for cell in layout.split(line)]]
     if not layout.separator:
         rows.append(re.findall(rf"\([^()]*\)|\[[^\[\]]*\]|{_SPEED}|\S+", line))
-    rows = [row for row in rows if is_units(row) and not cells.is_datum(row[0].lstrip("-") or "-")]
+    rows = [row for row in rows if is_units(row)]
     return next((row for row in rows if fitting(row, layout)), rows[-1] if rows else None)
 
 

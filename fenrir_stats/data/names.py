@@ -15,7 +15,8 @@ _UNIT_SUFFIX = re.compile(
     re.IGNORECASE,
 )
 _OFFSET = re.compile(
-    r"(?:jd|date|day|time|tdb|utc)[\W_]{0,5}?[-−–_ ]\s*(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d+)?|2\.4\d*e\+?0?6)"
+    r"(?:jd|date|day|time|tdb|utc)[\W_]{0,5}?[-−–_ ]\s*"
+    r"(2[ ,]?4\d\d[ ,]?\d{3}(?:\.\d+)?|2\.4\d*e\+?0?6)"
 )
 
 # Each list runs from the most trusted name to the least.
@@ -26,8 +27,8 @@ _TIMES = (
     "date|dates|datetime|dateobs|obsdate|utc|ut|day|days|epoch|epochs|x|year",
 )
 _VELOCITIES = (
-    # Corrected for nightly zero points (RVBank, CARMENES); EXPRES's chunk by chunk; SERVAL's drift.
-    "rvmlcnzp|avc|cbcrv",
+    # Corrected for nightly zero points (RVBank, CARMENES); EXPRES's chunk by chunk; NEID's own.
+    "rvmlcnzp|avc|cbcrv|ccfrvmod",
     "rvc|rvcor|rvcorr|rvcorrected|correctedrv|rvdrsnzp",
     "rv|rvs|vrad|mnvel|radialvelocity|radialvelocities|radvel|rvel|vr|brv|hrv|drvc",
     "vel|velocity|velocities|vhelio|vbary|v|drv|deltarv",
@@ -96,7 +97,7 @@ def error_subject(name: str) -> str | None:
             part for part in parts if part not in _ERROR_WORDS and part not in ("1", "of", "in")
         )
     text = "".join(parts)
-    if text == "1sigma":
+    if text in ("1sigma", "dvrms"):
         return ""
     if text != "drv" and _is_quantity(text):
         return None

@@ -66,6 +66,11 @@ def read_plain(lines: list[str]) -> Sheet:
     check_size(cells=width * len(body))
     texts, numbers = _cells(lines, body, layout, header, width)
     titles = (header.names + [""] * width)[:width]
+    if layout.separator == "\t":
+        moved = _lined_up(titles, [any(map(str.strip, texts[i::width])) for i in range(width)])
+        if moved != titles:
+            header.notes.append("The names are not above their data, and were matched in order.")
+        titles = moved
     unit_texts = (header.units + [""] * width)[:width]
     descriptions = [""] * width
     if described := headers.described_columns(preamble, width):
@@ -86,6 +91,14 @@ def read_plain(lines: list[str]) -> Sheet:
     remarks = [line for line in preamble if line != header.line]
     declared = header.velocity_unit or headers.declared_velocity_unit(remarks)
     return Sheet(columns, numbers, header.notes, header.warnings, declared)
+
+
+def _lined_up(titles: list[str], used: list[bool]) -> list[str]:
+    """Put the names over the data, where extra tabs were typed to line the columns up."""
+    given = [title for title in titles if title]
+    if len(given) != sum(used) or (used[0] and not titles[0]):
+        return titles
+    return [given.pop(0) if is_used else "" for is_used in used]
 
 
 def _uncommented(line: str, layout: Layout) -> str:
@@ -190,6 +203,7 @@ def _named(
     for index in sorted(content & rows.keys())[-1:]:
         row = [cell.strip() for cell in layout.split(preamble[index])]
         named = sum(not cells.is_missing(cell) for cell in row) >= max(2, layout.filled - 1)
+        named = named and (bool(layout.separator) or not headers.is_prose(preamble[index]))
         if named and headers.fitting(row, layout) and not any(map(cells.is_datum, row)):
             return index, _Header(first, row, line=preamble[index])
     return None

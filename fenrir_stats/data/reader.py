@@ -86,7 +86,7 @@ def read(
 
 
 def as_series(data: Any) -> Series:
-    """Return a Series from a Series, a path, a table or ``(time, value[, error[, instrument]])``."""
+    """Return a Series from itself, a path, a table or (time, value[, error[, instrument]])."""
     if isinstance(data, Series):
         return data
     if isinstance(data, tuple | list):

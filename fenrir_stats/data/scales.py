@@ -21,10 +21,8 @@ def times_in_days(sheet: Sheet, column: Column) -> tuple[Floats, float | None]:
     present = time[np.isfinite(time)]
     middle = np.median(present) if len(present) else 0.0
     # Time 0 is a real time in a simulation, and a filler among Julian dates.
-    markers = cells.numeric_markers(time, (0.0, -1.0))
-    time[
-        markers & ((time < 0) | (time % 1 != 0) | (middle > 2000)) & (np.abs(time - middle) > 2000)
-    ] = np.nan
+    markers = cells.numeric_markers(time, (0.0, -1.0)) & (np.abs(time - middle) > 2000)
+    time[markers & ((time < 0) | (middle > 2000))] = np.nan
     unit = column.unit or ("yr" if names.key(column.name) == "year" else None)
     factor = units.days(unit)
     if factor is None and unit and not re.search(r"(?i)jd|day|date|tdb|ut|tt|\d{5}", unit):

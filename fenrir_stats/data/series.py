@@ -223,7 +223,7 @@ class Series(Result):
         )
 
     def _summary(self) -> str:
-        parts = [f"{len(self):,} points over {np.ptp(self.time):.5g} d"]
+        parts = [f"{len(self):,} point{'s' * (len(self) > 1)} over {np.ptp(self.time):.5g} d"]
         if len(self.instruments) > 1:
             parts.append(f"{len(self.instruments)} instruments")
         return ", ".join([*parts, self.unit] if self.unit else parts)

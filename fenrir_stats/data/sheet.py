@@ -129,8 +129,12 @@ class Sheet:
 
     def numbers(self, column: Column) -> Floats:
         """Return a column as numbers, with NaN for blanks and words such as "undefined"."""
+        values = self._parsed(column)
+        return np.where(np.isinf(values), np.nan, values)
+
+    def _parsed(self, column: Column) -> Floats:
         if not isinstance(column.content, list):
-            return column.content.copy()
+            return column.content
         joined = "".join(column.content)
         if "," in joined or "." in joined:
             self._check_marks(column, joined)
@@ -180,7 +184,7 @@ class Sheet:
     def measurements(self, column: Column) -> Floats:
         """Like `numbers`, with NaN also for markers such as -9999999, and 0 among large values."""
         values = self.numbers(column)
-        values[cells.numeric_markers(values, (0.0, -1.0)) | np.isinf(values)] = np.nan
+        values[cells.numeric_markers(values, (0.0, -1.0))] = np.nan
         if names.is_never_zero(column.name):
             # Pipelines fill these in with 0 or -1, sometimes in every row.
             filler = np.isin(values, (0.0, -1.0))
@@ -192,8 +196,16 @@ class Sheet:
     def dates(self, column: Column) -> Floats:
         """Return a column of ISO dates as Julian dates, with the clock times beside it if any."""
         texts = [str(cell).strip() for cell in column.content]
-        clocks = [c for c in self.columns[column.position : column.position + 1] if c.sample()]
-        if clocks and all(map(cells.CLOCK.fullmatch, clocks[0].sample())):
+        clocks = [
+            c
+            for c in self.columns
+            if (
+                names.time_rank(c.name) is not None if c.name else c.position == column.position + 1
+            )
+            and c.sample()
+            and all(map(cells.CLOCK.fullmatch, c.sample()))
+        ]
+        if clocks:
             self.notes.append(f"The time of day is from '{clocks[0].title}'.")
             for row, clock in enumerate(str(cell).strip() for cell in clocks[0].content):
                 if len(texts[row]) == 10:

@@ -126,7 +126,8 @@ def _is_spaced(mark: str, rows: dict[str | None, list[list[str]]]) -> bool:
     even = len(set(map(len, spaced))) == 1
     gaps = {tuple(not cell for cell in trimmed(row)) for row in own}
     mixed = any(map(_TWO_NUMBERS.search, (cell for row in own for cell in row)))
-    return even and (mixed or len({len(gap) for gap in gaps}) > 1 and any(map(any, gaps)))
+    padded = len({len(gap) for gap in gaps}) > 1 and any(map(any, gaps))
+    return even and (mixed or padded)
 
 
 def on_ruler(ruler: str, lines: Sequence[str]) -> Splitter | None:

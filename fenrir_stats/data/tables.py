@@ -30,7 +30,7 @@ def _named_columns(table: Any) -> list[tuple[Any, Any]] | None:
         return list(table.items())
     if isinstance(table, np.ndarray) and table.dtype.names:
         return [(name, table[name]) for name in table.dtype.names]
-    if isinstance(table, np.ndarray) and table.ndim == 2 and len(table) > table.shape[1] > 1:
+    if isinstance(table, np.ndarray) and table.ndim == 2 and len(table) >= table.shape[1] > 1:
         return [("", column) for column in table.T]
     return None
 
