@@ -12,6 +12,7 @@ from ..errors import InputError, warn
 from ..report.document import Block, Result, Table, Text, shown
 from . import doubts, units
 from .arrays import as_days, as_labels, as_values, holds_dates, unit_of
+from .names import split_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -217,7 +218,7 @@ class Series(Result):
             self.value,
             self.error,
             self.instrument,
-            quantity=self.source.columns.get("value") or "value",
+            quantity=split_unit(self.source.columns.get("value") or "value")[0],
             unit=self.unit,
             title=self.source.name,
         )

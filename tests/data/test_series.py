@@ -243,3 +243,9 @@ def test_times_with_no_known_zero_are_left_alone():
     assert align({"a": early, "b": early})["b"] is early
     with pytest.warns(fs.FenrirWarning, match="not shifted"):
         assert align({"a": late, "b": early})["b"] is early
+
+
+def test_the_axis_shows_only_the_unit_after_conversion():
+    ax = fs.read({"bjd": DAYS, "rv [km/s]": VALUES}).plot()
+    assert ax.get_ylabel() == "rv (m/s)"
+    render(ax)
