@@ -1,7 +1,17 @@
 from . import model as model
 from ._version import __version__ as __version__
+from .analysis.bispectrum import bispectrum as bispectrum
+from .analysis.bispectrum import segment_bispectrum as segment_bispectrum
+from .analysis.bootstrap import block_bootstrap as block_bootstrap
+from .analysis.channel_lag import channel_lag as channel_lag
+from .analysis.classical import bai_ng as bai_ng
+from .analysis.classical import jarque_bera as jarque_bera
+from .analysis.classical import lobato_velasco as lobato_velasco
+from .analysis.cumulants import lagged_cumulant as lagged_cumulant
+from .analysis.cumulants import trispectrum as trispectrum
 from .analysis.diagnose import diagnose as diagnose
 from .data import Series as Series
+from .data import datasets as datasets
 from .data import read as read
 from .errors import FenrirWarning as FenrirWarning
 from .errors import InputError as InputError

@@ -2,8 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Collection
-from typing import Any, TypeAlias
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Complexes: TypeAlias = NDArray[np.complex128]
 Integers: TypeAlias = NDArray[np.intp]
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+
+Value = TypeVar("Value")
 
 MAX_RESAMPLES = 10_000_000
 
@@ -90,3 +92,27 @@ def frozen(array: Any) -> Any:
     copy = np.array(array)
     copy.flags.writeable = False
     return copy
+
+
+class FrozenMapping(Mapping[str, Value]):
+    """A read-only dictionary that pickles, for storing in a result."""
+
+    def __init__(self, items: Mapping[str, Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: str) -> Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def recorded_seed(rng: Seed) -> int | None:
+    """Return an ``rng=`` option as a result's settings hold it: a generator leaves no record."""
+    return int(rng) if isinstance(rng, numbers.Integral) else None

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
@@ -21,3 +22,14 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FenrirWarning, stacklevel=level)
+
+
+class WarningLog:
+    """Issues warnings, and keeps their texts for a result. `earlier` ones were issued already."""
+
+    def __init__(self, earlier: Iterable[str] = ()) -> None:
+        self.texts = list(earlier)
+
+    def __call__(self, message: str) -> None:
+        self.texts.append(message)
+        warn(message)

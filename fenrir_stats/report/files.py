@@ -74,3 +74,14 @@ def write_plot(path: PathLike, drawn: Any) -> None:
     from ..plots.style import render
 
     write_atomic(path, render(drawn, Path(path).suffix.lstrip(".").lower() or "png"))
+
+
+def write_arrays(path: PathLike, version: int, arrays: Mapping[str, Any], summary: Any) -> None:
+    """Save arrays as ``.npz``, with the format's version and a summary in JSON. No pickles."""
+    import io
+
+    import numpy as np
+
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, format=version, summary=json_line(summary), **arrays)
+    write_atomic(path, buffer.getvalue())

@@ -1,0 +1,170 @@
+"""One series or several, each reduced and weighted, for the estimators of higher order."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats, choice
+from ..data import Series, align, as_series
+from ..data.reduction import Detrender, Reduction
+from ..errors import InputError, WarningLog
+from ..significance.pvalues import batch_sizes
+
+WEIGHTS = ("total", "errors")
+_ONLY = "value"
+
+
+def named_series(data: Any, default: str = _ONLY) -> dict[str, Series]:
+    """Return {channel: series}, on one zero point of time, from such a mapping or one series."""
+    if isinstance(data, Mapping) and any(isinstance(item, Series) for item in data.values()):
+        return dict(align({str(name): as_series(item) for name, item in data.items()}))
+    return {default: as_series(data)}
+
+
+def channel_names(available: Sequence[str], channels: Any, order: int) -> tuple[str, ...]:
+    """Return `order` names. By default the channels in turn, the first repeated as needed."""
+    if channels is None:
+        if len(available) > order:
+            raise InputError(f"Choose {order} of {', '.join(available)} with channels=.")
+        return (available[0],) * (order - len(available)) + tuple(available)
+    names = (channels,) * order if isinstance(channels, str) else tuple(channels)
+    if len(names) != order:
+        raise InputError(f"channels must be one name or {order}, not {len(names)}.")
+    return tuple(choice("channels", name, available) for name in names)
+
+
+class Channel:
+    """A reduced series with its weights. `residual` is what the estimators see of binned values."""
+
+    def __init__(self, reduction: Reduction, weights: str | None) -> None:
+        self.reduction, self.time = reduction, reduction.time
+        self.weight = _weights(reduction, weights)
+        self.residual = Detrender(reduction.design, self.weight)
+
+
+class Channels:
+    """The channels of one estimate: `names` lists them in the order of the product."""
+
+    def __init__(
+        self,
+        data: Any,
+        channels: Any,
+        order: int,
+        weights: str | None,
+        trend: Mapping[str, Any],
+        null: Any = None,
+        rotation_period: float | None = None,
+    ) -> None:
+        series = named_series(data)
+        self.names = channel_names(list(series), channels, order)
+        weights = None if weights is None else choice("weights", weights, WEIGHTS)
+        used = dict.fromkeys(self.names)
+        self.log = WarningLog(text for name in used for text in series[name].source.warnings)
+        self.each = {
+            name: Channel(reduction, weights)
+            for name, reduction in reduce_each(
+                {n: series[n] for n in used}, trend, self.log
+            ).items()
+        }
+        self.observed = {name: channel.reduction.value for name, channel in self.each.items()}
+        self.times = [channel.time for channel in self.each.values()]
+        if min(time[-1] for time in self.times) <= max(time[0] for time in self.times):
+            raise InputError("The channels share no stretch of time: check their zero points.")
+        serves_all = null is None or isinstance(null, Mapping) or hasattr(null, "covariance_for")
+        if len(used) > 1 and not serves_all:
+            raise InputError("For several channels, null is a GaussianProcess or a dict of Cov.")
+        self._null, self._rotation_period = null, rotation_period
+        self.settings = self.each[self.names[0]].reduction.settings | {
+            "channels": self.names,
+            "weights": weights,
+        }
+        if null is not None:
+            # A null that does not suit the data is an error now, not when a p-value is first read.
+            _ = self.nulls
+
+    @cached_property
+    def nulls(self) -> dict[str, Any]:
+        """Each channel's Gaussian process."""
+        from ..significance.surrogates import GaussianNull
+
+        given = (
+            self._null if isinstance(self._null, Mapping) else dict.fromkeys(self.each, self._null)
+        )
+        return {
+            name: GaussianNull(channel.reduction, given.get(name), self._rotation_period)
+            for name, channel in self.each.items()
+        }
+
+    def surrogates(
+        self, count: int, rng: np.random.Generator, width: int = 1
+    ) -> Iterator[dict[str, Floats]]:
+        """Yield batches of binned draws, independent between channels; `width` sizes a batch."""
+        width = max(width, *(null.covariance.size for null in self.nulls.values()))
+        batch_size = next(batch_sizes(count, width))
+        streams = [
+            null.draws(count, own, batch_size)
+            for null, own in zip(self.nulls.values(), rng.spawn(len(self.nulls)), strict=True)
+        ]
+        for batch in zip(*streams, strict=True):
+            yield dict(zip(self.nulls, batch, strict=True))
+
+    def unit(self, per_frequency: int = 0) -> str:
+        """Return the unit of the product, as a density over so many frequencies."""
+        units = [self.each[name].reduction.series.unit for name in self.names]
+        if None in units:
+            return ""
+        powers = {f"({unit})": units.count(unit) for unit in units} | {"d": per_frequency}
+        return " ".join(u + f"^{power}" * (power > 1) for u, power in powers.items() if power)
+
+    def title(self) -> str:
+        if len(self.each) > 1:
+            return ", ".join(self.names)
+        return self.each[self.names[0]].reduction.series.source.name or self.names[0]
+
+
+def reduce_each(
+    series: Mapping[str, Series], trend: Mapping[str, Any], log: WarningLog
+) -> dict[str, Reduction]:
+    """Reduce every channel alike, except that periods and regressors belong to the first."""
+    others = {**trend, "remove_periods": (), "regressors": None}
+    return {
+        name: Reduction(one, **(others if position else trend), warn=log)
+        for position, (name, one) in enumerate(series.items())
+    }
+
+
+def _weights(reduction: Reduction, weights: str | None) -> Floats:
+    squares = reduction.error**2
+    if weights is None or np.ptp(squares) == 0:
+        return np.ones(squares.size)
+    if weights == "errors":
+        if squares.min() == 0:
+            raise InputError('An error of zero cannot be a weight: use weights="total".')
+        return squares.min() / squares
+    from scipy.optimize import brentq
+
+    # The star's own variance is what brings the reduced chi-squared down to 1.
+    def excess(log_variance: float) -> float:
+        weight = 1 / (squares + np.exp(log_variance))
+        return float(
+            np.mean(weight * Detrender(reduction.design, weight)(reduction.value) ** 2) - 1
+        )
+
+    high = np.log(2 * np.mean(reduction.value**2))
+    log_variance = high - 25 if excess(high - 25) <= 0 else brentq(excess, high - 25, high)
+    total = squares + np.exp(log_variance)
+    return total.min() / total
+
+
+def trend_options(
+    trend_degree: int, bin_hours: float | None, remove_periods: Any, regressors: Any
+) -> dict[str, Any]:
+    """Return the keywords of `Reduction`."""
+    return {
+        "trend_degree": trend_degree,
+        "bin_hours": bin_hours,
+        "remove_periods": remove_periods,
+        "regressors": regressors,
+    }

@@ -1,0 +1,86 @@
+"""Measure the bispectrum of a file, draw its map and save its numbers.
+
+Without --plot and --output, both go to NAME_bispectrum.png and .npz in the current folder.
+
+example:
+  fenrir-stats bispectrum star.rdb --bin-hours 24 --rotation-period 27
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..errors import InputError, warn
+from ..report.document import Text, printable
+from ..report.files import check_outputs, json_line, write_atomic, write_plot
+from . import options
+from .reading import add_reading_arguments, reading_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table of times and values; - for stdin")
+    add_reading_arguments(parser)
+    options.add_trend_arguments(parser)
+    add = parser.add_argument_group("the estimate").add_argument
+    add("--segment-days", type=float, metavar="D", help="by default, about twenty segments fit")
+    add("--overlap", type=float, default=0.5, metavar="S", help="of segments (default 0.5)")
+    add("--taper", choices=("hann", "sine", "none"), default="hann", help="(default hann)")
+    add("--max-frequency", type=float, metavar="F", help="the highest f1 + f2, per day")
+    add("--cross", metavar="COLUMN", help="take this column at f1 + f2: a cross-bispectrum")
+    options.add_significance_arguments(parser, resamples=999)
+    output = options.add_report_arguments(parser)
+    output.add_argument("--output", metavar="F.npz", help="save the maps")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if not (arguments.plot or arguments.output):
+        stem = "stdin" if arguments.file == "-" else Path(arguments.file).stem
+        arguments.plot, arguments.output = f"{stem}_bispectrum.png", f"{stem}_bispectrum.npz"
+    outputs = [arguments.plot, arguments.output, arguments.report]
+    check_outputs(outputs, [arguments.file])
+    from ..analysis.bispectrum import bispectrum
+    from ..data import read
+
+    reading = reading_options(arguments)
+    series = read(arguments.file, **reading)
+    channels = {series.source.columns.get("value") or "value": series}
+    if arguments.cross:
+        other = reading | {"value": arguments.cross, "error": None, "unit": None}
+        channels[arguments.cross] = read(arguments.file, **other)
+    measured = bispectrum(
+        channels,
+        segment_days=arguments.segment_days,
+        overlap=arguments.overlap,
+        taper=None if arguments.taper == "none" else arguments.taper,
+        max_frequency=arguments.max_frequency,
+        **options.trend_options(arguments),
+        **options.significance_options(arguments),
+    )
+    harmonics = None
+    if arguments.rotation_period is not None:
+        try:
+            harmonics = measured.harmonics()
+        except InputError as error:
+            warn(str(error))
+
+    if arguments.json:
+        print(json_line(measured.to_dict() | {"harmonics": harmonics and harmonics.to_dict()}))
+    else:
+        parts = [block.text() for block in measured._blocks(warnings=False)]
+        print(
+            "\n\n".join(
+                [
+                    *parts,
+                    *([str(harmonics)] if harmonics else []),
+                    Text(" ".join(series.source.notes)).text(),
+                ]
+            )
+        )
+    if arguments.plot:
+        write_plot(arguments.plot, measured.plot())
+    if arguments.output:
+        measured.save(arguments.output)
+    if arguments.report:
+        write_atomic(arguments.report, measured.to_html())
+    print(f"Wrote {printable(', '.join(filter(None, outputs)))}", file=sys.stderr)
+    return 0

@@ -1,0 +1,80 @@
+"""Flags and outputs that several commands share."""
+
+import argparse
+from typing import Any
+
+from ..report.files import json_line, write_atomic, write_plot
+
+
+def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what is removed first (with one offset per instrument)")
+    add = group.add_argument
+    add("--trend-degree", type=int, default=1, metavar="N", help="of the polynomial (default 1)")
+    add("--bin-hours", type=float, metavar="H", help="bin each instrument; 24 bins by night")
+    add(
+        "--remove-period",
+        type=float,
+        action="append",
+        default=[],
+        metavar="P",
+        help="fit this period in days and its first harmonic; may be repeated",
+    )
+    add(
+        "--regress",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="fit this column, such as an activity index; may be repeated",
+    )
+
+
+def trend_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "trend_degree": arguments.trend_degree,
+        "bin_hours": arguments.bin_hours,
+        "remove_periods": tuple(arguments.remove_period),
+        "regressors": arguments.regress or None,
+    }
+
+
+def add_significance_arguments(parser: argparse.ArgumentParser, resamples: int) -> None:
+    add = parser.add_argument_group("significance").add_argument
+    add("--rotation-period", type=float, metavar="P", help="the star's, in days, if known")
+    add("--alpha", type=float, default=0.05, metavar="A", help="false-alarm rate (default 0.05)")
+    add(
+        "--resamples",
+        type=int,
+        default=resamples,
+        metavar="N",
+        help=f"surrogates and sign flips (default {resamples})",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
+
+
+def significance_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "rotation_period": arguments.rotation_period,
+        "alpha": arguments.alpha,
+        "n_resamples": arguments.resamples,
+        "rng": arguments.seed,
+    }
+
+
+def add_report_arguments(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON, one line a file")
+    group.add_argument("--plot", metavar="F.png", help="save the figure (.png, .pdf or .svg)")
+    group.add_argument("--report", metavar="F.html", help="save a self-contained page")
+    return group
+
+
+def show(result: Any, arguments: argparse.Namespace) -> None:
+    """Print a result and save the files asked for. Its warnings are on standard error already."""
+    if arguments.json:
+        print(json_line(result.to_dict()), flush=True)
+    else:
+        print("\n\n".join(block.text() for block in result._blocks(warnings=False)), flush=True)
+    if arguments.plot:
+        write_plot(arguments.plot, result.plot())
+    if arguments.report:
+        write_atomic(arguments.report, result.to_html())

@@ -1,0 +1,29 @@
+"""Facts about a set of sorted epochs."""
+
+import numpy as np
+
+from .._checks import Floats, Integers
+
+# Evenly spaced epochs fall exactly on edges, where rounding must not decide their side.
+EDGE = 1e-6
+
+
+def usual_spacing(time: Floats) -> float:
+    """Return the median gap between distinct epochs, or 1 when there is only one."""
+    gaps = np.diff(time)
+    gaps = gaps[gaps > 1e-8]
+    return float(np.median(gaps)) if gaps.size else 1.0
+
+
+def closed_gaps(time: Floats, longest: float) -> Floats:
+    """Return times from zero, with every gap cut down to at most `longest`."""
+    return np.concatenate([[0.0], np.cumsum(np.minimum(np.diff(time), longest))])
+
+
+def runs(time: Floats, length: float) -> Integers:
+    """Label consecutive stretches shorter than `length`, each starting at an epoch."""
+    following = np.searchsorted(time, time + length * (1 - EDGE), side="right").tolist()
+    starts, index = np.zeros(time.size, dtype=np.intp), 0
+    while (index := following[index]) < time.size:
+        starts[index] = 1
+    return np.cumsum(starts)

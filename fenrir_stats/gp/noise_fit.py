@@ -1,0 +1,247 @@
+"""Fit the default null to data, adding each term only where the data support it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .._checks import Floats, Integers
+from ..estimate.periodogram import strongest_frequencies
+from ..estimate.sampling import usual_spacing
+from .backend import Covariance
+from .noise_model import NoiseModel, Rotation, restricted_gradient, restricted_likelihood
+
+# Gains in ln L that earn a term its place. They are low on purpose: a needless term costs a little
+# power, and a missing one costs false alarms.
+_ROTATION_GAIN = 7.0
+_DRIFT_GAIN = 2.0
+_MAX_DRIFTS = 3
+_HARMONICS = 3
+# Amplitudes are searched as asinh(σ / _KNEE): like ln σ when large, yet able to reach zero.
+_KNEE = 0.1
+_AMPLITUDE_RANGE = (1e-4, 100.0)
+_GUIDED_RANGE = 1.25
+
+Scored = tuple[float, NoiseModel]
+
+
+class NoiseFitter:
+    """Restricted maximum likelihood on sorted times, in units of the residual scatter."""
+
+    def __init__(
+        self, time: Floats, value: Floats, error: Floats, instrument: Integers, design: Floats
+    ) -> None:
+        self.time, self.instrument, self.design = time - time[0], instrument, design
+        residual = value - design @ np.linalg.lstsq(design, value)[0]
+        typical = max(np.median(np.abs(residual)) ** 2, 1e-6 * np.mean(residual**2))
+        self.weight = 1 / (error**2 + typical)
+        root = np.sqrt(self.weight)
+        residual -= design @ np.linalg.lstsq(design * root[:, None], residual * root)[0]
+        self.scale = float(np.sqrt(np.average(residual**2, weights=self.weight)))
+        self.value, self.error = residual / self.scale, error / self.scale
+        self.span, self.spacing = float(self.time[-1]), usual_spacing(self.time)
+        self._built: dict[tuple[int, int], Covariance] = {}
+
+    def fit(self, rotation_period: float | None = None) -> NoiseModel:
+        """Return the best model, in the unit of the values."""
+        best = self._with_drifts(self._fit_red_noise())
+        # A planet can take one quasi-periodic term, so a second is tried.
+        for first in (True, False):
+            guide = rotation_period if first else None
+            starts = self._rotation_starts(best[1], guide)
+            starts = [start for score, start in starts if first or score > best[0] - 1]
+            if not starts:
+                break
+            rotating = max(
+                (self._optimise(s, rotation_period) for s in starts), key=_score_of_period
+            )
+            if guide is None and rotating[0] < best[0] + _ROTATION_GAIN:
+                break
+            best = self._with_drifts(rotating, rotation_period)
+        return best[1].scaled(self.scale)
+
+    def red_noise_evidence(self) -> float:
+        """Return the plain ln L of jitters and one correlated term, to compare two designs."""
+        covariance = self._covariance(self._fit_red_noise()[1])
+        residual = restricted_likelihood(covariance, self.value, self.design)[1]
+        deviance = np.sum(covariance.whiten(residual) ** 2) + covariance.log_determinant()
+        return float(-0.5 * deviance - self.time.size * np.log(self.scale))
+
+    def _fit_red_noise(self) -> Scored:
+        jitters = (0.5,) * (int(self.instrument.max()) + 1)
+        starts = [NoiseModel(jitters, (0.7,), (timescale,)) for timescale in self._timescales()]
+        return self._optimise(self._ranked(starts)[0][1])
+
+    def _timescales(self) -> list[float]:
+        return np.geomspace(self.spacing, max(self.span / 4, self.spacing), 7).tolist()
+
+    def _with_drifts(self, best: Scored, guide: float | None = None) -> Scored:
+        while len(best[1].amplitudes) < _MAX_DRIFTS:
+            model = best[1]
+            trials = [
+                replace(
+                    model,
+                    jitters=tuple(
+                        max(j**2 - taken * size**2, j**2 / 4) ** 0.5 for j in model.jitters
+                    ),
+                    amplitudes=(*model.amplitudes, size),
+                    timescales=(*model.timescales, timescale),
+                )
+                for timescale in self._timescales()
+                for size, taken in ((0.15, timescale < model.timescales[0]), (0.4, False))
+            ]
+            score, start = self._ranked(trials)[0]
+            if score < best[0] + 0.2:
+                break
+            richer = self._optimise(start, guide)
+            if richer[0] < best[0] + _DRIFT_GAIN:
+                break
+            best = richer
+        return best
+
+    def _rotation_starts(self, model: NoiseModel, guide: float | None) -> list[Scored]:
+        """Return the two most promising starts: broad bumps on a grid, and periodogram peaks."""
+        if guide is None:
+            shortest, longest = max(min(self.spacing, 0.7) * 2, self.span / 2e4), self.span / 2
+        else:
+            shortest, longest = guide / 1.15, guide * 1.15
+        if longest <= shortest:
+            return []
+        value, size = self.value, 1.0
+        if model.rotations:
+            # What the first term predicts is gone from the innovations.
+            value, size = self._covariance(model).whiten(value), 0.6
+        peaks = strongest_frequencies(
+            self.time, value, self.weight, 1 / longest, 1 / shortest, count=6
+        )
+        grid = np.exp(
+            np.arange(np.log(shortest), np.log(longest), 0.1 + 0.1 * len(model.rotations))
+        )
+        shapes = [Rotation(p, 1.5 * p, (0.5, 0.3, 0.1)) for p in grid[grid < 200 + (guide or 0)]]
+        for period in 1 / peaks:
+            shapes.append(Rotation(period, 8 * period, (0.6, 0.2, 0.1)))
+            shapes.append(Rotation(period, 2 * self.span, (0.6, 0.1, 0.05)))
+            # The peak may be a harmonic.
+            for multiple, amplitudes in ((2, (0.3, 0.5, 0.1)), (3, (0.3, 0.3, 0.4))):
+                if multiple * period < longest:
+                    shapes.append(Rotation(multiple * period, 8 * period, amplitudes))
+        quieter = replace(model.scaled(0.75), jitters=tuple(0.8 * j + 0.02 for j in model.jitters))
+        ranked = self._ranked(
+            [replace(quieter, rotations=(*model.rotations, shape.scaled(size))) for shape in shapes]
+        )
+        ranked.sort(key=_score_of_period, reverse=True)
+        best = _period(ranked[0][1])
+        rivals = [one for one in ranked if abs(np.log(_period(one[1]) / best)) > 0.15]
+        return [ranked[0], *rivals[:1]]
+
+    def _covariance(self, model: NoiseModel) -> Covariance:
+        # One Cov for each shape of model: building them again and again piles up memory.
+        shape = (len(model.amplitudes), len(model.rotations))
+        if shape in self._built:
+            self._built[shape].cov.set_param(model.spleaf_parameters())
+        else:
+            self._built[shape] = model.covariance(self.time, self.error, self.instrument)
+        return self._built[shape]
+
+    def _ranked(self, models: list[NoiseModel]) -> list[Scored]:
+        scored = [
+            (restricted_likelihood(self._covariance(model), self.value, self.design)[0], model)
+            for model in models
+        ]
+        return sorted(scored, key=_score, reverse=True)
+
+    def _optimise(self, start: NoiseModel, guide: float | None = None) -> Scored:
+        space = _Coordinates(start, self.spacing, self.span, guide)
+
+        found = minimize(
+            self._cost,
+            space.start,
+            args=(space,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=space.bounds,
+            options={"ftol": 1e-9, "gtol": 0.03, "maxfun": 150, "maxcor": 20},
+        )
+        return -float(found.fun), space.model(found.x)
+
+    def _cost(self, point: Floats, space: "_Coordinates") -> tuple[float, Floats]:
+        model = space.model(point)
+        covariance = self._covariance(model)
+        if not covariance.is_positive_definite():
+            return 1e12, np.zeros_like(point)
+        score, residual, basis = restricted_likelihood(covariance, self.value, self.design)
+        return -score, -space.pull_back(model, restricted_gradient(covariance, residual, basis))
+
+
+class _Coordinates:
+    """A model as a point: amplitudes, then ln time scales, then periods in line widths."""
+
+    def __init__(self, start: NoiseModel, spacing: float, span: float, guide: float | None) -> None:
+        spins = start.rotations
+        self.jitters, self.drifts = len(start.jitters), len(start.amplitudes)
+        self.periods = np.array([spin.period for spin in spins])
+        decays = np.array([spin.decay for spin in spins])
+        self.sharpness = 3 + 6 * np.minimum(decays, span / 2) / self.periods
+        sizes = _sizes(start)
+        limits = [np.arcsinh(np.array(_AMPLITUDE_RANGE) / _KNEE)] * sizes.size
+        limits += [np.log([spacing / 4, max(span, spacing)])] * self.drifts
+        limits += [np.log([period / 3, 30 * max(span, period)]) for period in self.periods]
+        for index, period in enumerate(self.periods):
+            centre, reach = (guide, _GUIDED_RANGE) if guide and index == 0 else (period, 1.5)
+            limits.append(
+                self.sharpness[index] * np.log(centre / period * reach ** np.array([-1, 1]))
+            )
+        self.bounds = np.array(limits)
+        parts = [np.arcsinh(sizes / _KNEE), np.log(start.timescales), np.log(decays), 0 * decays]
+        self.cuts = np.cumsum([part.size for part in parts[:-1]])
+        self.start = np.clip(np.concatenate(parts), self.bounds[:, 0], self.bounds[:, 1])
+
+    def model(self, point: Floats) -> NoiseModel:
+        sizes, scales, decays, shifts = np.split(point, self.cuts)
+        jitters, drifts, harmonics = np.split(
+            _KNEE * np.sinh(sizes), [self.jitters, self.jitters + self.drifts]
+        )
+        periods = self.periods * np.exp(shifts / self.sharpness)
+        spins = tuple(
+            Rotation(float(period), float(decay), tuple(amplitudes.tolist()))
+            for period, decay, amplitudes in zip(
+                periods, np.exp(decays), harmonics.reshape(-1, _HARMONICS), strict=True
+            )
+        )
+        return NoiseModel(tuple(jitters), tuple(drifts), tuple(np.exp(scales).tolist()), spins)
+
+    def pull_back(self, model: NoiseModel, gradient: Floats) -> Floats:
+        """Turn derivatives by spleaf's parameters into derivatives by these coordinates."""
+        jitters, drifts, spins = np.split(
+            gradient * model.spleaf_parameters(), [self.jitters, self.jitters + 2 * self.drifts]
+        )
+        spins, sizes = spins.reshape(-1, _HARMONICS, 4), _sizes(model)
+        by_log_size = np.concatenate([jitters, 2 * drifts[::2], 2 * spins[..., 0].ravel()])
+        return np.concatenate(
+            [
+                by_log_size * np.hypot(sizes, _KNEE) / sizes,
+                -drifts[1::2],
+                -spins[..., 2].sum(axis=1),
+                -spins[..., 3].sum(axis=1) / self.sharpness,
+            ]
+        )
+
+
+def _sizes(model: NoiseModel) -> Floats:
+    return np.concatenate(
+        [model.jitters, model.amplitudes, *(r.amplitudes for r in model.rotations)]
+    )
+
+
+def _score(scored: Scored) -> float:
+    return scored[0]
+
+
+def _period(model: NoiseModel) -> float:
+    return model.rotations[-1].period
+
+
+def _score_of_period(scored: Scored) -> float:
+    """A multiple of the period fits as well through its harmonics, so it must do better to win."""
+    amplitudes = scored[1].rotations[-1].amplitudes
+    return scored[0] - (1.0 if amplitudes[0] < max(amplitudes) else 0.0)
