@@ -100,7 +100,7 @@ def node_count(spots: Spots) -> int:
     """Return the latitude nodes per stretch: more where shear sweeps narrow lines in frequency."""
     turns = max(spots.window.rise, spots.window.decay) / spots.rotation_period
     turns *= math.exp(2 * abs(spots.lifetime_exponent) * spots.size_scatter)
-    return LATITUDE_NODES + min(math.ceil(120 * abs(spots.differential_rotation) * turns), 1000)
+    return LATITUDE_NODES + min(math.ceil(240 * abs(spots.differential_rotation) * turns), 1000)
 
 
 def nodes(spots: Spots, harmonics: int, *, order: int = 3, count: int | None = None) -> Nodes:

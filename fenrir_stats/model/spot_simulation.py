@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .spots import Spots
 
 _FEATURES_AT_ONCE = 4096
+_LONG_SERIES = 2000
 
 
 def simulate_spots(
@@ -29,6 +30,10 @@ def simulate_spots(
     signals, tables = np.zeros((len(spots.channels), count, len(time))), []
     reaches, levels = _strata(spots)
     for batch in arrivals(spots.rate, time, reaches, count, rng, keep=keep):
+        if len(time) > _LONG_SERIES:
+            # In order of time, neighbouring features work on epochs that are still in the cache.
+            order = np.lexsort((batch.time, batch.realization))
+            batch = Arrivals._make(column[order] for column in batch)
         features = _marks(spots, batch, levels, rng)
         _add(spots, signals, time, features)
         if keep:

@@ -17,7 +17,7 @@ from .channels import Channel, Law, checked_brightening, checked_law
 from .distributions import Distribution, is_distribution
 from .geometry import track
 from .harmonic_sums import harmonic_sum
-from .inputs import finite_array, named, store
+from .inputs import finite_array, named, require_memory, store
 from .poisson import PoissonModel, subset
 from .quadrature import Integrand
 from .rates import Rate, checked_rate, mean_rate, multiplied, rate_at
@@ -176,7 +176,9 @@ class Spots(PoissonModel):
         found, series = self._series(names, harmonics)
         # Where only the epoch changes from point to point, one point does for all.
         distinct = lags[:, :1] if (lags == lags[:, :1]).all() else lags
-        total = np.zeros((distinct.shape[1], len(found.weights) if self._drifts else 1))
+        shape = (distinct.shape[1], len(found.weights) if self._drifts else 1)
+        require_memory(math.prod(shape), 40, "lags times latitudes", "ask for fewer lags at once")
+        total = np.zeros(shape)
         for period, rows in populations.by_period(self, found):
             terms = harmonic_sum(
                 [a[rows] for a in series],
@@ -205,12 +207,14 @@ class Spots(PoissonModel):
         classes = populations.size_classes(self, len(names))
         latitude, rotation = self._rotation(lags, names)
 
+        haste = np.array([self.window.lifetime / sizes.window.lifetime for sizes in classes])
+        moments = np.array([sizes.share * sizes.moment(len(names)) for sizes in classes])
+
         def product(point: Integers, u: Floats) -> Floats:
-            ages = lags[:, point] - u
-            envelope = sum(
-                s.share * s.moment(len(names)) * np.exp(log_window(s.window, ages).sum(axis=0))
-                for s in classes
-            )
+            level = log_window(self.window, lags[:, point] - u).sum(axis=0)
+            # Clipped, since exp is slow where it underflows.
+            terms = np.exp(np.maximum(haste[:, None] * level, -700))
+            envelope = moments @ terms * (level * haste.min() > -700)
             if not self._drifts:
                 return envelope * rotation[point]
             parts = np.array_split(np.arange(len(u)), len(u) * len(latitude) // 2**18 + 1)
@@ -242,7 +246,7 @@ class Spots(PoissonModel):
 
     def _landmarks(self) -> Floats:
         stretch = self.size_scatter * self.lifetime_exponent
-        scales = np.exp(stretch * np.array([-3, 0, 3, 6 + 4 * self.size_scatter]))
+        scales = np.exp(stretch * np.array([0, 6 + 4 * self.size_scatter]))
         ends = INTEGRATED_DEPTH * np.outer(scales, [-self.window.rise, self.window.decay])
         return np.unique(np.append(ends, 0))
 

@@ -29,13 +29,14 @@ def draw_geometry(
     sizes = np.abs(values[np.isfinite(values)])
     # A skewness has no bound where features barely rise, and those cells would hide the rest.
     limit = float(np.quantile(sizes, 0.9 if unbounded else 1) if sizes.size else 0) or 1.0
+    above, below = ((sign * values > 1e-3 * limit).any() for sign in (1, -1))
     mesh = top.pcolormesh(
         inclination[rows],
         latitude[columns],
         values[rows][:, columns].T,
-        cmap="RdBu_r",
-        vmin=-limit,
-        vmax=limit,
+        cmap="RdBu_r" if above == below else "Reds" if above else "Blues_r",
+        vmin=0 if above and not below else -limit,
+        vmax=0 if below and not above else limit,
         rasterized=True,
     )
     top.figure.colorbar(mesh, ax=top, extend="both" if unbounded else "neither")
@@ -61,10 +62,11 @@ def draw_amplitude_and_phase(
     order = np.argsort(frequency)
     grid, values = frequency[order], values[order][:, order].T
     peak = float(np.abs(values).max()) or 1.0
+    floor = float(np.clip(np.abs(values).min(), peak / 1e6, peak / 10))
     phase = np.where(values == 0, np.nan, np.angle(values, deg=True))
     layers: list[tuple[Axes, Any, Any, str, str]] = [
-        (left, np.abs(values), colors.LogNorm(peak / 1e6, peak), "viridis", "amplitude"),
-        (right, phase, colors.Normalize(-180, 180), "twilight", "biphase [deg]"),
+        (left, np.abs(values), colors.LogNorm(floor, peak), "viridis", "amplitude"),
+        (right, phase, colors.Normalize(-180, 180), "twilight_shifted", "biphase [deg]"),
     ]
     for panel, layer, norm, palette, label in layers:
         mesh = panel.pcolormesh(grid, grid, layer, norm=norm, cmap=palette, rasterized=True)
@@ -73,7 +75,7 @@ def draw_amplitude_and_phase(
         if period and np.ptp(grid) * period < 30:
             for line in np.arange(np.ceil(grid[0] * period), grid[-1] * period) / period:
                 for draw in (panel.axvline, panel.axhline):
-                    draw(line, color="white", linewidth=0.4, alpha=0.5)
+                    draw(line, color=NULL, linewidth=0.5)
     left.set_title(literal(f"model bispectrum of {title}"), fontsize="medium")
     return np.array([left, right])
 

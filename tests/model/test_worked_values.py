@@ -6,18 +6,6 @@ import pytest
 import fenrir_stats as fs
 from fenrir_stats.model.populations import nodes
 
-SPOTS = fs.Spots(
-    rate=1.2,
-    rotation_period=27.0,
-    inclination=60.0,
-    latitude=20.0,
-    window=fs.Window(rise=1.5, decay=15.0),
-    limb_darkening=(0.3, 0.93, -0.23),
-    opposite=0.2,
-    size_scatter=0.5,
-    channels={"rv": fs.RadialVelocity(convective=1.0, photometric=-0.4), "flux": fs.Flux(-2.0)},
-)
-
 
 @pytest.mark.parametrize(
     ("times", "channels", "expected"),
@@ -33,8 +21,8 @@ SPOTS = fs.Spots(
         ((0, 1, 2, 27), "rv", 0.3896894),
     ],
 )
-def test_cumulants(times, channels, expected):
-    assert SPOTS.cumulant(*times, channels=channels) == pytest.approx(expected, rel=1e-5)
+def test_cumulants(spots, times, channels, expected):
+    assert spots.cumulant(*times, channels=channels) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -47,16 +35,16 @@ def test_cumulants(times, channels, expected):
         ((1 / 27, 1 / 27, -1 / 27), "rv", 850.4386),
     ],
 )
-def test_polyspectra(frequencies, channels, expected):
-    assert SPOTS.polyspectrum(*frequencies, channels=channels) == pytest.approx(expected, rel=1e-5)
+def test_polyspectra(spots, frequencies, channels, expected):
+    assert spots.polyspectrum(*frequencies, channels=channels) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(("rate", "skewness"), [(1.2, 0.40776), (0.2, 0.99881)])
-def test_equatorial_convective_spot(rate, skewness):
+def test_equatorial_convective_spot(spots, rate, skewness):
     spots = fs.Spots(
         rate=rate,
         rotation_period=27.0,
-        window=SPOTS.window,
+        window=spots.window,
         channels={"rv": fs.RadialVelocity(convective=1.0)},
     )
     assert spots.skewness() == pytest.approx(skewness, abs=1e-5)
