@@ -10,6 +10,7 @@ from .analysis.classical import lobato_velasco as lobato_velasco
 from .analysis.cumulants import lagged_cumulant as lagged_cumulant
 from .analysis.cumulants import trispectrum as trispectrum
 from .analysis.diagnose import diagnose as diagnose
+from .analysis.survey import survey as survey
 from .data import Series as Series
 from .data import datasets as datasets
 from .data import read as read
