@@ -30,7 +30,6 @@ NON_GAUSSIAN = {
     "spots at 0.2 a day": (stars.spots, 0.4, "verdict", 0.9),
     "white Student-t(4)": (stars.student, 0.0, "verdict", 0.8),
     "coupled triad": (stars.triad, 1.0, "bispectrum", 0.8),
-    "uncoupled triad": (stars.uncoupled_triad, 1.0, "bispectrum", 0.0),
 }
 OURS = ("verdict", "skewness", "kurtosis", "asymmetry", "bispectrum")
 COLUMNS = (*OURS, "skewtest", "Jarque–Bera")

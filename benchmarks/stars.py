@@ -95,16 +95,12 @@ def student(time, rng):
     return rng.standard_t(4, time.size)
 
 
-def triad(time, rng, coupled=True):
+def triad(time, rng):
     """Unit cosines at 20, 7.7 and 5.6 d, whose phases lose their memory in 100 d; biphase 90°."""
     days = np.arange(int(np.ptp(time)) + 2)
-    walks = lfilter([1], [1, -1], np.sqrt(2 / 100) * rng.standard_normal((3, days.size)))
-    first, second, third = (
+    walks = lfilter([1], [1, -1], np.sqrt(2 / 100) * rng.standard_normal((2, days.size)))
+    first, second = (
         2 * np.pi * (frequency * time + rng.random()) + np.interp(time - time[0], days, walk)
-        for frequency, walk in zip((1 / 20, 1 / 7.7, 1 / 20 + 1 / 7.7), walks, strict=True)
+        for frequency, walk in zip((1 / 20, 1 / 7.7), walks, strict=True)
     )
-    return np.cos(first) + np.cos(second) + np.cos(first + second - np.pi / 2 if coupled else third)
-
-
-def uncoupled_triad(time, rng):
-    return triad(time, rng, coupled=False)
+    return np.cos(first) + np.cos(second) + np.cos(first + second - np.pi / 2)

@@ -22,3 +22,7 @@ from .model import RadialVelocity as RadialVelocity
 from .model import RedNoise as RedNoise
 from .model import Spots as Spots
 from .model import Window as Window
+from .analysis.maps import bispectrum_error_ratio as bispectrum_error_ratio
+from .analysis.maps import geometry_map as geometry_map
+from .analysis.maps import model_bispectrum as model_bispectrum
+from .analysis.maps import model_lag as model_lag

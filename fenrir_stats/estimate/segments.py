@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,8 +17,9 @@ _TAPER_INTEGRALS = {
     "hann": (1 / 2, 3 / 8, 5 / 16, 35 / 128),
 }
 MIN_SEGMENT_POINTS = 6
-# Measured by benchmarks/bispectrum_speed.py: direct sums win up to about this many frequencies.
-_DIRECT_FREQUENCIES = 256
+# From benchmarks/bispectrum_speed.py: up to these numbers of frequencies, direct sums beat finufft
+# for one series, and for a batch.
+_DIRECT_FREQUENCIES = (80, 300)
 _DIRECT_ENTRIES = 1 << 23
 
 
@@ -100,18 +102,19 @@ class SegmentTransform:
         ]
         self.density = np.array([gain.sum() for gain in self.gains]) / self.integrals[0]
         entries = self.cycles.size * sum(fraction.size for fraction in self.fractions)
-        small = self.cycles.size <= _DIRECT_FREQUENCIES and entries <= _DIRECT_ENTRIES
-        direct = method == "direct" or (method == "auto" and small)
-        self._matrices = None
-        if direct or not isinstance(frequencies, int):
-            self._matrices = [self._matrix(index) for index in range(len(self.slices))]
+        self._direct = [
+            method == "direct"
+            or not isinstance(frequencies, int)
+            or (method == "auto" and self.cycles.size <= most and entries <= _DIRECT_ENTRIES)
+            for most in _DIRECT_FREQUENCIES
+        ]
 
     def __call__(self, values: Floats) -> Complexes:
         """Return the transforms, of shape (..., segments, frequencies)."""
         rows = values.reshape(-1, values.shape[-1])
         spectra = np.empty((len(self.slices), len(rows), self.cycles.size), dtype=complex)
         for index, part in enumerate(self.slices):
-            if self._matrices is not None:
+            if self._direct[values.ndim > 1]:
                 np.matmul(rows[:, part], self._matrices[index], out=spectra[index].view(float))
             else:
                 centred = rows[:, part] - (rows[:, part] @ self.shares[index])[:, None]
@@ -128,6 +131,10 @@ class SegmentTransform:
             power += np.abs(finufft.nufft1d3(angle, gain + 0j, cycles, nthreads=1)) ** 2
         return power / sum(gain.sum() ** 2 for gain in self.gains)
 
+    @cached_property
+    def _matrices(self) -> list[Floats]:
+        return [self._matrix(index) for index in range(len(self.slices))]
+
     def _matrix(self, index: int) -> Floats:
         """Return the real matrix that takes a segment's values to its interleaved transform."""
         angle = -2 * np.pi * np.outer(self.fractions[index], self.cycles)
@@ -139,7 +146,9 @@ class SegmentTransform:
 
         angle, count = 2 * np.pi * self.fractions[index], self.cycles.size
         shifted = strengths * np.exp(-1j * (count // 2) * angle)
-        return finufft.nufft1d1(angle, shifted, count, eps=1e-14, isign=-1, nthreads=1)
+        # Rounding of the phases limits the accuracy that finufft will promise.
+        accuracy = max(1e-13, 1e-15 * count)
+        return finufft.nufft1d1(angle, shifted, count, eps=accuracy, isign=-1, nthreads=1)
 
 
 def polyspectrum_norm(transforms: Sequence[SegmentTransform]) -> Floats:

@@ -15,6 +15,8 @@ from .noise_model import NoiseModel, Rotation, restricted_gradient, restricted_l
 # power, and a missing one costs false alarms.
 _ROTATION_GAIN = 7.0
 _DRIFT_GAIN = 2.0
+# A start this far behind another in ln L is not worth optimising.
+_HOPELESS = 10.0
 _MAX_DRIFTS = 3
 _HARMONICS = 3
 # Amplitudes are searched as asinh(σ / _KNEE): like ln σ when large, yet able to reach zero.
@@ -48,8 +50,10 @@ class NoiseFitter:
         # A planet can take one quasi-periodic term, so a second is tried.
         for first in (True, False):
             guide = rotation_period if first else None
-            starts = self._rotation_starts(best[1], guide)
-            starts = [start for score, start in starts if first or score > best[0] - 1]
+            ranked = self._rotation_starts(best[1], guide)
+            floor = max(score for score, _ in ranked) - _HOPELESS if ranked else 0
+            floor = floor if first else max(floor, best[0] - 1)
+            starts = [start for score, start in ranked if score > floor]
             if not starts:
                 break
             rotating = max(
@@ -153,16 +157,22 @@ class NoiseFitter:
     def _optimise(self, start: NoiseModel, guide: float | None = None) -> Scored:
         space = _Coordinates(start, self.spacing, self.span, guide)
 
+        # SciPy's ftol is relative, so the cost is put near 1000 to make it 0.003 in ln L.
+        origin = self._cost(space.start, space)[0] - 1000
+
+        def cost(point: Floats) -> tuple[float, Floats]:
+            value, gradient = self._cost(point, space)
+            return value - origin, gradient
+
         found = minimize(
-            self._cost,
+            cost,
             space.start,
-            args=(space,),
             jac=True,
             method="L-BFGS-B",
             bounds=space.bounds,
-            options={"ftol": 1e-9, "gtol": 0.03, "maxfun": 150, "maxcor": 20},
+            options={"ftol": 3e-6, "gtol": 0.03, "maxfun": 150, "maxcor": 20},
         )
-        return -float(found.fun), space.model(found.x)
+        return -float(found.fun + origin), space.model(found.x)
 
     def _cost(self, point: Floats, space: "_Coordinates") -> tuple[float, Floats]:
         model = space.model(point)
@@ -170,7 +180,8 @@ class NoiseFitter:
         if not covariance.is_positive_definite():
             return 1e12, np.zeros_like(point)
         score, residual, basis = restricted_likelihood(covariance, self.value, self.design)
-        return -score, -space.pull_back(model, restricted_gradient(covariance, residual, basis))
+        gradient = restricted_gradient(model, covariance, self.instrument, residual, basis)
+        return -score, -space.pull_back(model, gradient)
 
 
 class _Coordinates:

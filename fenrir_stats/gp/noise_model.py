@@ -6,7 +6,8 @@ import numpy as np
 from spleaf import term
 from spleaf.cov import Cov
 
-from .._checks import Floats, Integers
+from .._checks import Complexes, Floats, Integers
+from .._compile import kernel
 from .backend import Covariance
 
 
@@ -74,16 +75,49 @@ def restricted_likelihood(
     that is orthonormal under C⁻¹.
     """
     white = covariance.whiten(np.vstack([design.T, value]))
-    upper = np.linalg.qr(white.T, mode="r")
+    upper = np.asarray(np.linalg.qr(white.T, mode="r"))
     basis = np.linalg.solve(upper[:-1, :-1].T, design.T)
     log_volume = np.sum(np.log(np.abs(np.diagonal(upper)[:-1])))
     log_likelihood = -0.5 * (upper[-1, -1] ** 2 + covariance.log_determinant()) - log_volume
     return float(log_likelihood), value - upper[:-1, -1] @ basis, basis
 
 
-def restricted_gradient(covariance: Covariance, residual: Floats, basis: Floats) -> Floats:
-    """Return the derivatives of `restricted_likelihood` by the parameters of the ``Cov``."""
-    gradient = covariance.log_likelihood_gradient(residual)
-    for row in basis:
-        gradient = gradient - 0.5 * covariance.chi_squared_gradient(row)
-    return gradient
+def restricted_gradient(
+    model: NoiseModel, covariance: Covariance, instrument: Integers, residual: Floats, basis: Floats
+) -> Floats:
+    """Return the derivatives of `restricted_likelihood` by the model's `spleaf_parameters`.
+
+    The design adds ½ Σ uᵀ ∂C u over u = C⁻¹ basis. Summing that directly is far cheaper than one
+    backward pass of spleaf for each column.
+    """
+    solved, values = covariance.solve(basis), model.spleaf_parameters()
+    jitters, drifts, harmonics = np.split(
+        values, np.cumsum([len(model.jitters), 2 * len(model.amplitudes)])
+    )
+    variance = np.concatenate([drifts[::2], harmonics[::4]])
+    exponent = np.concatenate([-drifts[1::2], 1j * harmonics[3::4] - harmonics[2::4]])
+    plain, lagged = _lag_sums(np.diff(covariance.time), exponent, solved).T
+    squares, lagged = np.sum(solved**2, axis=0), variance * lagged
+    by_term = np.column_stack(
+        [squares.sum() / 2 + plain.real, plain.imag, -lagged.real, -lagged.imag]
+    )
+    count = len(model.amplitudes)
+    by_jitter = jitters * np.bincount(instrument, squares, jitters.size)
+    added = np.concatenate([by_jitter, by_term[:count, ::2].ravel(), by_term[count:].ravel()])
+    return covariance.log_likelihood_gradient(residual) + added
+
+
+@kernel
+def _lag_sums(gaps: Floats, exponents: Complexes, rows: Floats) -> Complexes:
+    """Return Σ u_i u_j exp(sτ), and the same times τ, over the rows and all pairs i > j."""
+    sums = np.zeros((exponents.size, 2), dtype=np.complex128)
+    for index, exponent in enumerate(exponents):
+        steps = np.exp(exponent * gaps)
+        for u in rows:
+            plain = lagged = 0j
+            for i in range(gaps.size):
+                lagged = steps[i] * (lagged + gaps[i] * (plain + u[i]))
+                plain = steps[i] * (plain + u[i])
+                sums[index, 0] += u[i + 1] * plain
+                sums[index, 1] += u[i + 1] * lagged
+    return sums
