@@ -4,7 +4,8 @@ spleaf trusts its input: a short vector crashes the interpreter, another data ty
 number, and a matrix that is not positive definite gives NaN. Every call goes through here.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,44 @@ from spleaf.cov import Cov
 
 from .._checks import Floats, Integers
 from ..errors import InputError
+from ..model.inputs import require_memory
+
+# A Cov and its terms refer to each other, so only a full collection frees one that was dropped.
+_COLLECT_AFTER_BYTES = 2e8
+# A conditional variance takes one number for each predicted epoch and data point.
+_PREDICTED_AT_ONCE = 2**22
 
 
 class Covariance:
     """The matrix C = L D Lᵀ of a spleaf ``Cov``. Vectors lie along the last axis."""
+
+    _uncollected = 0.0
 
     def __init__(self, cov: Any) -> None:
         if not isinstance(cov, Cov):
             raise InputError(f"Expected a spleaf Cov, not a {type(cov).__name__}.")
         self.cov = cov
         self.size: int = cov.n
+
+    @classmethod
+    def build(cls, time: Floats, terms: Mapping[str, Any], rank: int) -> "Covariance":
+        """Return the covariance of spleaf terms of total `rank`, if it fits in memory."""
+        each = 8 * (rank + 8) ** 2
+        remedy = "use fewer harmonics or channels, or bin the data"
+        require_memory(len(time), each, f"points at rank {rank}", remedy)
+        if cls._uncollected > _COLLECT_AFTER_BYTES:
+            gc.collect()
+            cls._uncollected = 0.0
+        cls._uncollected += each * len(time)
+        with np.errstate(all="ignore"):
+            return cls(Cov(np.array(time, dtype=float), **terms))
+
+    def set_parameters(self, values: Sequence[Any]) -> None:
+        """Give every parameter of the ``Cov`` a new value, in its own order."""
+        if len(values) != len(self.cov.param):
+            raise InputError(f"The Cov has {len(self.cov.param)} parameters, not {len(values)}.")
+        with np.errstate(all="ignore"):
+            self.cov.set_param([np.array(value, dtype=float)[()] for value in values])
 
     @property
     def time(self) -> Floats:
@@ -44,6 +73,29 @@ class Covariance:
     def log_determinant(self) -> float:
         self.require_positive_definite()
         return float(np.sum(np.log(self.cov.D)))
+
+    def log_likelihood(self, values: Any) -> float:
+        """Return ln N(y; 0, C)."""
+        white = self.whiten(self._vector(values))
+        return -0.5 * float(white @ white + self.log_determinant() + self.size * np.log(2 * np.pi))
+
+    def conditional(
+        self, values: Any, time: Floats, terms: list[str], variance: bool
+    ) -> tuple[Floats, Floats | None]:
+        """Return the mean, and the variance if asked, of some kernel terms at any epochs."""
+        self.require_positive_definite()
+        given = self._vector(values)
+        distinct, place = np.unique(time, return_inverse=True)
+        found = np.zeros((2, len(distinct)))
+        step = max(_PREDICTED_AT_ONCE // (self.size if variance else self.cov.r + 1), 1)
+        for start in range(0, len(distinct) if terms else 0, step):
+            # spleaf takes increasing epochs, and no fewer than two.
+            part = distinct[start : start + step]
+            padded = np.append(part, part[-1])
+            answer = self.cov.conditional(given, padded, variance and "diag", terms)
+            found[:, start : start + step] = np.array(answer)[..., :-1]
+        mean, spread = found[:, place.reshape(time.shape)]
+        return mean, np.maximum(spread, 0) if variance else None
 
     def colour(self, normals: Any) -> Floats:
         """Return L √D u: a draw of the process for each row u of unit normals."""
@@ -70,12 +122,12 @@ class Covariance:
     def log_likelihood_gradient(self, values: Any) -> Floats:
         """Return the derivatives of ln N(y; 0, C) by the parameters of the ``Cov``."""
         # spleaf differentiates at the last vector that it saw, so the two calls stay together.
-        self.cov.loglike(self._checked(values).reshape(self.size))
+        self.cov.loglike(self._vector(values))
         return np.asarray(self.cov.loglike_grad()[1])
 
     def chi_squared_gradient(self, values: Any) -> Floats:
         """Return the derivatives of yᵀ C⁻¹ y by the parameters of the ``Cov``."""
-        self.cov.chi2(self._checked(values).reshape(self.size))
+        self.cov.chi2(self._vector(values))
         return np.asarray(self.cov.chi2_grad()[1])
 
     def group_variance(self, group: Integers, weight: Floats) -> Floats:
@@ -100,6 +152,12 @@ class Covariance:
     def _root(self) -> Floats:
         self.require_positive_definite()
         return np.sqrt(self.cov.D)
+
+    def _vector(self, values: Any) -> Floats:
+        array = self._checked(values)
+        if array.size != self.size:
+            raise InputError(f"Expected one value an epoch, not an array of shape {array.shape}.")
+        return array.reshape(self.size)
 
     def _checked(self, values: Any) -> Floats:
         if np.ma.is_masked(values):

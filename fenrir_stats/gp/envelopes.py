@@ -1,0 +1,143 @@
+"""Functions of the lag that have a semiseparable form, and sums of them for those that do not."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+
+# The error sought of an approximation, as a share of the variance.
+TARGET_ERROR = 1e-3
+
+# Two exponentials closer than this in time scale cancel to rounding noise; three do so sooner.
+_PAIR_GAP, _TRIPLE_GAP = 3e-4, 1e-2
+# spleaf's Matérn 3/2 subtracts epochs in units of its time scale, which must stay small.
+_MATERN_SPAN = 3e3
+_MOST_SHAPES = 12
+
+
+class Envelope(NamedTuple):
+    """``weight exp(-x) (cos ντ + slope sin ντ)``, with ``x = |τ| / timescale`` and ν = `turning`.
+
+    Without turning, a slope of 1 stands for the Matérn 3/2 shape ``weight exp(-x) (1 + x)``.
+    """
+
+    weight: float
+    timescale: float
+    turning: float = 0.0
+    slope: float = 0.0
+
+    @property
+    def kind(self) -> str:
+        return "oscillation" if self.turning else "matern" if self.slope else "exponential"
+
+    def __call__(self, lag: Floats) -> Floats:
+        x, angle = np.abs(lag) / self.timescale, self.turning * np.abs(lag)
+        rising = np.sin(angle) if self.turning else x
+        return self.weight * np.exp(-x) * (np.cos(angle) + self.slope * rising)
+
+
+def lorentzian_product(height: float, timescales: Sequence[float], span: float) -> list[Envelope]:
+    """Return the envelopes whose sum has the spectrum ``height / Π (1 + (2πf timescale)²)``.
+
+    `span` is the length of the data in days. Time scales too close for partial fractions are merged
+    or moved apart about their geometric mean, which changes the sum at second order only.
+    """
+    scales = sorted(scale for scale in timescales if scale > 1e-30 * max(timescales))
+    if len(scales) == 2 and scales[1] < scales[0] * (1 + _PAIR_GAP):
+        middle = math.sqrt(scales[0] * scales[1])
+        if span < _MATERN_SPAN * middle:
+            return [Envelope(height / (2 * sum(scales)), middle, slope=1.0)]
+    if len(scales) == 3 and scales[2] < scales[0] * (1 + 2 * _TRIPLE_GAP):
+        middle = math.prod(scales) ** (1 / 3)
+        scales = [middle * (1 + _TRIPLE_GAP) ** step for step in (-1, 0, 1)]
+    for index in range(len(scales) - 1):
+        if scales[index + 1] < scales[index] * (1 + _PAIR_GAP):
+            low = math.sqrt(scales[index] * scales[index + 1] / (1 + _PAIR_GAP))
+            scales[index : index + 2] = low, low * (1 + _PAIR_GAP)
+    shares = [
+        math.prod(own**2 / ((own - other) * (own + other)) for other in scales if other != own)
+        for own in scales
+    ]
+    return [Envelope(height * s / (2 * own), own) for s, own in zip(shares, scales, strict=True)]
+
+
+def reach(covariance: Callable[[Floats], Floats]) -> float:
+    """Return a lag in days beyond which a covariance stays below 1e-4 of its largest value."""
+    lags = 2.0 ** np.arange(-20, 30.5, 0.5)
+    size = np.abs(covariance(lags))
+    return 2 * float(lags[size >= 1e-4 * size.max()][-1])
+
+
+def lag_grid(longest: float) -> Floats:
+    """Return lags from 0 that resolve both a cusp at the origin and slow oscillations."""
+    return np.union1d(np.linspace(0, longest, 200), np.geomspace(1e-5 * longest, longest, 200))
+
+
+def approximated(covariance: Callable[[Floats], Floats]) -> tuple[list[Envelope], float]:
+    """Return envelopes that sum to nearly `covariance`, and the largest miss over its variance.
+
+    Each is a covariance itself and has a positive weight, so the sum is positive definite.
+    """
+    from scipy.optimize import least_squares, nnls
+
+    longest = reach(covariance)
+    lags = np.union1d(lag_grid(longest), np.geomspace(longest, 30 * longest, 60))
+    wanted = covariance(lags)
+    variance = float(wanted[0])
+    if variance <= 0:
+        return [], 0.0
+    wanted = wanted / variance
+    offered = _candidates(longest)
+    table = np.array([shape(lags) for shape in offered])
+    table /= np.linalg.norm(table, axis=1, keepdims=True)
+
+    def weighted(shapes: list[Envelope]) -> tuple[Floats, Floats]:
+        columns = np.array([shape(lags) for shape in shapes]).T
+        weights = nnls(columns, wanted, maxiter=1000)[0]
+        return weights, wanted - columns @ weights
+
+    chosen: list[Envelope] = []
+    miss = wanted
+    for _ in range(_MOST_SHAPES):
+        chosen.append(offered[np.argmax(table @ miss)])
+        moved = least_squares(
+            lambda steps, shapes: weighted(_stretched(shapes, steps))[1],
+            np.zeros(2 * len(chosen)),
+            bounds=(-1, 1),
+            max_nfev=15,
+            args=(chosen,),
+        )
+        chosen = _stretched(chosen, moved.x)
+        weights, miss = weighted(chosen)
+        if np.abs(miss).max() < TARGET_ERROR:
+            break
+    found = [s._replace(weight=w * variance) for s, w in zip(chosen, weights, strict=True) if w > 0]
+    # Between the lags that were fitted, the miss is not flattered by the fit.
+    between = (lags[1:] + lags[:-1]) / 2
+    unseen = np.sum([shape(between) for shape in found], axis=0) - covariance(between)
+    return found, float(max(np.abs(miss).max(), np.abs(unseen).max() / variance))
+
+
+def _candidates(longest: float) -> list[Envelope]:
+    shapes = []
+    for scale in np.geomspace(1e-4 * longest, longest / 4, 30).tolist():
+        shapes.append(Envelope(1.0, scale))
+        # An oscillation must be slow enough for the grid of lags to follow it while it lasts.
+        for quality in np.geomspace(0.1, 6, 20).tolist():
+            shapes += [Envelope(1.0, scale, quality / scale, slope) for slope in (0, 1 / quality)]
+    return shapes
+
+
+def _stretched(shapes: list[Envelope], steps: Floats) -> list[Envelope]:
+    """Return the shapes with time scale and turning multiplied by exp(steps), smooth ones smooth."""
+    return [
+        Envelope(
+            1.0, shape.timescale * slower, shape.turning * faster, shape.slope / slower / faster
+        )
+        for shape, (slower, faster) in zip(
+            shapes, np.exp(steps).reshape(-1, 2).tolist(), strict=True
+        )
+    ]

@@ -1,0 +1,124 @@
+"""The spleaf covariance of several channels on their merged epochs, updated in place."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from spleaf import term as kernels
+
+from .._checks import Floats, Integers
+from ..data import Series
+from ..errors import InputError
+from .backend import Covariance
+from .envelopes import Envelope
+from .terms import Term
+
+
+class Epochs:
+    """The points of all channels in order of time.
+
+    `index[channel]` holds the places of that channel's points, in the order of its series. A group
+    is one instrument of one channel; `groups` names them and `group` gives each point's.
+    """
+
+    def __init__(self, data: Mapping[str, Series]) -> None:
+        self.names = tuple(data)
+        self.groups = [(name, label) for name in data for label in data[name].instruments]
+        time = np.concatenate([series.time for series in data.values()])
+        if len(time) < 2:
+            raise InputError("A Gaussian process needs at least 2 points, and there is 1.")
+        place = np.argsort(np.argsort(time, kind="stable"))
+        ends = np.cumsum([len(series) for series in data.values()])
+        self.index: dict[str, Integers] = dict(zip(data, np.split(place, ends[:-1]), strict=True))
+        self.time: Floats = np.sort(time)
+        self.span = float(np.ptp(time))
+        self.value, self.error = np.zeros((2, len(time)))
+        self.group = np.zeros(len(time), np.intp)
+        for name, series in data.items():
+            own = self.index[name]
+            self.value[own] = series.value
+            self.error[own] = 0.0 if series.error is None else series.error
+            first = self.groups.index((name, series.instruments[0]))
+            self.group[own] = first + series.instrument_index
+
+    def split(self, merged: Floats) -> dict[str, Floats]:
+        """Return each channel's part of an array whose last axis runs over the merged epochs."""
+        return {name: merged[..., own] for name, own in self.index.items()}
+
+
+class Matrix:
+    """Terms, error bars and one jitter a group, as a `Covariance` whose ``Cov`` is reused."""
+
+    def __init__(self, epochs: Epochs, terms: Sequence[Term], jitters: Floats) -> None:
+        self.epochs = epochs
+        self._structure: Any = None
+        self.update(terms, jitters)
+
+    def update(self, terms: Sequence[Term], jitters: Floats) -> None:
+        """Take new terms and jitters. The ``Cov`` is made anew only if their shapes change."""
+        self.terms, self.jitters = list(terms), np.array(jitters, dtype=float)
+        structure = [(term.component, term.envelope.kind, term.factor.shape) for term in terms]
+        if structure == self._structure:
+            self.rescale(1.0, self.jitters)
+        else:
+            self._build()
+            self._structure = structure
+
+    def rescale(self, scale: float, jitters: Floats) -> None:
+        """Set the matrix to that of `terms`, with all signals times `scale`, and these jitters."""
+        values: list[Any] = [float(jitter) for jitter in jitters]
+        for term in self.terms:
+            period, alpha, beta = _series_parameters(term, scale)
+            values += _envelope_parameters(term.envelope)
+            values += [alpha] if len(alpha) == 1 else [period, alpha, beta]
+        self.covariance.set_parameters(values)
+
+    def predict(
+        self, residual: Floats, time: Floats, channel: str, component: str | None, variance: bool
+    ) -> tuple[Floats, Floats | None]:
+        """Return the conditional mean and variance of one channel's signal, or of one component."""
+        for series in self._series:
+            series.set_conditional_coef(series_id=self.epochs.names.index(channel))
+        keys = [key for key, own in self._components.items() if component in (None, own)]
+        return self.covariance.conditional(residual, time, keys, variance)
+
+    def _build(self) -> None:
+        epochs = self.epochs
+        parts = {"error": kernels.Error(epochs.error.copy())}
+        for group, jitter in enumerate(self.jitters.tolist()):
+            members = np.flatnonzero(epochs.group == group)
+            parts[f"jitter{group}"] = kernels.InstrumentJitter(members, jitter)
+        self._series, self._components = [], {}
+        for number, term in enumerate(self.terms):
+            series = kernels.MultiFourierKernel(
+                *_series_parameters(term, 1.0), list(epochs.index.values()), vectorize=True
+            )
+            envelope = _ENVELOPES[term.envelope.kind](*_envelope_parameters(term.envelope))
+            key = f"{term.component}_term{number}"
+            parts[key] = kernels.SimpleProductKernel(envelope=envelope, series=series)
+            self._series.append(series)
+            self._components[key] = term.component
+        rank = sum(term.rank for term in self.terms)
+        self.covariance = Covariance.build(epochs.time, parts, rank)
+
+
+_ENVELOPES = {
+    "exponential": kernels.ExponentialKernel,
+    "matern": kernels.Matern32Kernel,
+    "oscillation": kernels.QuasiperiodicKernel,
+}
+
+
+def _envelope_parameters(envelope: Envelope) -> list[float]:
+    weight, timescale, turning, slope = map(float, envelope)
+    if envelope.kind == "matern":
+        return [math.sqrt(weight), math.sqrt(3) * timescale]
+    if envelope.kind == "oscillation":
+        return [weight, weight * slope, 1 / timescale, turning]
+    return [weight, 1 / timescale]
+
+
+def _series_parameters(term: Term, scale: float) -> tuple[float, Floats, Floats]:
+    # spleaf keeps the arrays that it is given, so these are new ones.
+    return term.period, scale * term.factor.real, scale * term.factor.imag

@@ -1,0 +1,214 @@
+"""A model's covariance as a sum of terms: an envelope times a Fourier series across channels."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Complexes, Floats
+from ..errors import InputError
+from ..model import Granulation, Model, RandomRate, RedNoise, Spots, Window
+from ..model.base import Names
+from ..model.geometry import spin
+from ..model.populations import Nodes, nodes, size_classes, size_moment
+from ..model.rates import mean_rate
+from ..model.window import overlap
+from .envelopes import TARGET_ERROR, Envelope, approximated, lag_grid, lorentzian_product
+
+_MOST_RINGS = 8
+
+
+class Term(NamedTuple):
+    """``Cov(y_c(t + τ), y_d(t)) = envelope(τ) Σ_k Re((F_k F_kᴴ)[c, d] exp(2πikτ / period))``.
+
+    `factor` holds F, indexed [harmonic, channel, column]. `error` is the largest miss of the
+    approximation that the term is part of, as a share of that component's variance.
+    """
+
+    component: str
+    envelope: Envelope
+    factor: Complexes
+    period: float = 1.0
+    error: float = 0.0
+
+    @property
+    def rank(self) -> int:
+        count, _, columns = self.factor.shape
+        return (2 * count - 1) * columns * (1 if self.envelope.kind == "exponential" else 2)
+
+    def covariance(self, lag: Floats, first: int, second: int) -> Floats:
+        """Return the covariance of channel `first` with channel `second`, `lag` days later."""
+        power = np.sum(self.factor[:, second] * self.factor[:, first].conj(), axis=1)
+        turn = np.exp(2j * np.pi * lag / self.period)
+        return self.envelope(lag) * np.polyval(power[::-1], turn).real
+
+
+def terms_of(model: Model, names: Names, harmonics: int, span: float) -> list[Term]:
+    """Return the terms of the channels `names`, for data that cover `span` days."""
+    if not model.stationary:
+        raise InputError(
+            "This model's rate or latitudes change with time, so its covariance depends on more "
+            "than the lag, and it has no stationary Gaussian process. For a magnetic cycle use "
+            "rate=fs.model.RandomRate(...), and hold the latitudes still."
+        )
+    terms: list[Term] = []
+    labels: list[str] = []
+    for part in model.components:
+        if set(names).isdisjoint(part.channel_names):
+            continue
+        if isinstance(part, Spots):
+            found = _spots(part, names, harmonics, span)
+        elif isinstance(part, RedNoise):
+            found = _red_noise(part, names)
+        elif isinstance(part, Granulation):
+            found = _granulation(part, names, span)
+        else:
+            found = _general(part, names)
+        for term in found:
+            earlier = labels.count(term.component)
+            label = f"{term.component}_{earlier + 1}" if earlier else term.component
+            terms.append(term._replace(component=label))
+        labels += {term.component for term in found}
+    return terms
+
+
+def fourier_factor(weights: Floats, coefficients: Complexes) -> Complexes:
+    """Return F such that ``F_k F_kᴴ = Σ_n weights[n] a_nk a_nkᴴ``, with k > 0 counted twice.
+
+    A QR decomposition keeps each channel's precision whatever its unit, and needs no full rank.
+    """
+    if not len(weights):
+        return np.zeros((coefficients.shape[2], coefficients.shape[1], 1), complex)
+    rows = coefficients.transpose(2, 0, 1) * np.sqrt(weights)[:, None]
+    factor = np.linalg.qr(rows, mode="r").transpose(0, 2, 1).astype(complex)
+    factor[1:] *= np.sqrt(2)
+    factor[0] = factor[0].real
+    return factor
+
+
+def _column(values: Floats | list[float]) -> Complexes:
+    return np.array(values, complex)[None, :, None]
+
+
+def _window(window: Window, height: float, span: float) -> list[Envelope]:
+    """Return `height` times the window's overlap with itself."""
+    return lorentzian_product(height * window.lifetime**2, (window.rise, window.decay), span)
+
+
+def _red_noise(noise: RedNoise, names: Names) -> list[Term]:
+    present = [name in noise.channels for name in names]
+    factor = np.diag([complex(noise.channels.get(name, 0)) for name in names])[None, :, present]
+    return [Term("red_noise", Envelope(1.0, noise.timescale), factor)]
+
+
+def _spots(spots: Spots, names: Names, harmonics: int, span: float) -> list[Term]:
+    found = nodes(spots, harmonics, order=2)
+    selection = np.array([[name == own for own in spots.channel_names] for name in names], float)
+    found = found._replace(coefficients=selection @ found.coefficients)
+    rate, classes = mean_rate(spots.rate), size_classes(spots, 2)
+    if len(classes) == 1:
+        envelopes, error = _window(spots.window, rate * classes[0].moment(2), span), 0.0
+    else:
+        envelopes, error = approximated(
+            lambda lag: sum(
+                rate
+                * sizes.share
+                * sizes.moment(2)
+                * overlap(sizes.window, np.stack([0 * lag, lag]))
+                for sizes in classes
+            )  # type: ignore[arg-type,return-value]
+        )
+    if spots.differential_rotation and len(found.weights) and envelopes:
+        rings, shear_error = _rings(spots, found, envelopes)
+    else:
+        rings = [(spots.rotation_period, fourier_factor(found.weights, found.coefficients))]
+        shear_error = 0.0
+    terms = [
+        Term("spots", envelope, factor, period, error + shear_error)
+        for period, factor in rings
+        for envelope in envelopes
+    ]
+    if not isinstance(spots.rate, RandomRate):
+        return terms
+    mean = found.weights @ found.coefficients[:, :, 0].real
+    if len(classes) > 1 or spots.rate.correlation is not None:
+        return terms + _approximate_cycle(spots, names, mean)
+    window, cycle = spots.window, spots.rate
+    height = 2 * cycle.std**2 * cycle.timescale * window.lifetime**2
+    smoothed = lorentzian_product(height, (cycle.timescale, window.rise, window.decay), span)
+    return terms + [Term("cycle", envelope, _column(mean)) for envelope in smoothed]
+
+
+def _rings(
+    spots: Spots, found: Nodes, envelopes: list[Envelope]
+) -> tuple[list[tuple[float, Complexes]], float]:
+    """Return a few rigid rings of latitude that stand in for shear, and their largest miss."""
+    frequency = spin(found.latitude, spots.differential_rotation) / spots.rotation_period
+    orders = np.arange(found.coefficients.shape[2])
+    power = found.weights[:, None, None] * np.abs(found.coefficients) ** 2 * (1 + (orders > 0))
+    power /= np.maximum(power.sum(axis=(0, 2), keepdims=True), 1e-300)
+    # A node's error grows with the square of the harmonic number.
+    importance = (power * orders**2).sum(axis=(1, 2)) + 1e-300
+    lags = lag_grid(8 * max(envelope.timescale for envelope in envelopes))
+    fading = np.sum([envelope(lags) for envelope in envelopes], axis=0)
+
+    def lines(frequencies: Floats) -> Complexes:
+        turns = np.exp(2j * np.pi * frequencies[:, None] * lags)
+        return np.sum([power[:, :, k].T @ turns**k for k in orders], axis=0) * fading / fading[0]
+
+    exact = lines(frequency)
+    weighty = frequency[importance >= 1e-3 * importance.max()]
+    for count in range(1, _MOST_RINGS + 1):
+        centres = np.linspace(weighty.min(), weighty.max(), 2 * count + 1)[1::2]
+        # Lloyd's iteration: each ring turns at the mean rate of the nodes nearest to it.
+        for _ in range(30):
+            nearest = np.abs(frequency[:, None] - centres).argmin(axis=1)
+            ring = np.unique(nearest, return_inverse=True)[1]
+            centres = np.bincount(ring, importance * frequency) / np.bincount(ring, importance)
+        error = float(np.abs(lines(centres[ring]) - exact).max())
+        if error < TARGET_ERROR:
+            break
+    return [
+        (1 / centre, fourier_factor(found.weights[ring == n], found.coefficients[ring == n]))
+        for n, centre in enumerate(centres.tolist())
+    ], error
+
+
+def _approximate_cycle(part: Spots | Granulation, names: Names, mean: Floats) -> list[Term]:
+    """Return what a random rate adds: one shape, in each channel in proportion to its `mean`."""
+    strongest = int(np.argmax(np.abs(mean)))
+    if mean[strongest] == 0:
+        return []
+    steady, name = replace(part, rate=mean_rate(part.rate)), names[strongest]
+    envelopes, error = approximated(
+        lambda lag: part.covariance(lag, channels=name) - steady.covariance(lag, channels=name)
+    )
+    factor = _column(mean / mean[strongest])
+    return [Term("cycle", envelope, factor, error=error) for envelope in envelopes]
+
+
+def _granulation(cells: Granulation, names: Names, span: float) -> list[Term]:
+    amplitudes = np.array([cells.channels.get(name, 0.0) for name in names])
+    unit = replace(cells, rate=mean_rate(cells.rate), channels={"unit": 1.0})
+    granules = mean_rate(cells.rate) * cells.granule_rate * cells.duration
+    # Each granule with itself is exact, and holds the high frequencies; pairs of granules are not.
+    alone = _window(cells.window, granules * size_moment(cells.size_scatter, 2), span)
+    pairs, error = approximated(
+        lambda lag: unit.covariance(lag) - np.sum([shape(lag) for shape in alone], axis=0)
+    )
+    terms = [Term("granulation", e, _column(amplitudes), error=error) for e in alone + pairs]
+    if isinstance(cells.rate, RandomRate):
+        terms += _approximate_cycle(cells, names, amplitudes)
+    return terms
+
+
+def _general(part: Model, names: Names) -> list[Term]:
+    present = [name for name in names if name in part.channel_names]
+    if len(present) > 1:
+        raise InputError(
+            f"The covariance of a {type(part).__name__} across {', '.join(map(repr, present))} has "
+            "no semiseparable form: make the Gaussian process of one channel at a time."
+        )
+    envelopes, error = approximated(lambda lag: part.covariance(lag, channels=present[0]))
+    factor = _column([float(name in present) for name in names])
+    return [Term("impulses", envelope, factor, error=error) for envelope in envelopes]

@@ -1,0 +1,88 @@
+"""Predictions and kernels of a Gaussian process, and the corner plot of a posterior."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._checks import Floats
+from .style import DATA, MODEL, NULL, PALETTE, axes, literal, panels
+
+
+def draw_prediction(
+    ax: Axes | None, time: Floats, mean: Floats, std: Floats | None, name: str, unit: str | None
+) -> Axes:
+    """Draw a mean with its band of one standard deviation."""
+    ax = axes(ax, (9, 3.2))
+    order = np.argsort(time, axis=None)
+    time, mean = time.ravel()[order], mean.ravel()[order]
+    ax.plot(time, mean, color=MODEL, linewidth=0.8, label="prediction", zorder=3)
+    if std is not None:
+        half = std.ravel()[order]
+        ax.fill_between(time, mean - half, mean + half, color=MODEL, alpha=0.3, lw=0, label="±1σ")
+    ax.set(xlabel="time (d)", ylabel=literal(f"{name} ({unit})" if unit else name))
+    return ax
+
+
+def draw_channels(ax: Any, channels: Mapping[str, tuple[Any, ...]]) -> Any:
+    """Draw one panel a channel from (epochs, values, unit, grid, mean, std); return the axes."""
+    mosaic = [[str(row)] for row in range(len(channels))]
+    found = list(panels(ax, mosaic, (10, 0.6 + 2.7 * len(channels))).values())
+    for panel, (name, drawn) in zip(found, channels.items(), strict=True):
+        time, value, unit, *prediction = drawn
+        size = 4 if len(time) < 1000 else 1.5
+        panel.plot(time, value, ".", color=DATA, markersize=size, label="data less offsets")
+        draw_prediction(panel, prediction[0], prediction[1], prediction[2], name, unit)
+    found[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+    return np.array(found)
+
+
+def draw_kernels(ax: Axes | None, lag: Floats, curves: Mapping[tuple[str, str], Floats]) -> Axes:
+    """Draw correlations against the lag by which the second channel follows the first."""
+    ax = axes(ax, (8, 4.2))
+    for number, ((one, other), curve) in enumerate(curves.items()):
+        label = one if one == other else f"{one}(t), {other}(t + lag)"
+        style = "-" if one == other else "--"
+        ax.plot(lag, curve, style, color=PALETTE[number % len(PALETTE)], label=literal(label))
+    ax.axvline(0, color=NULL, linewidth=0.6, zorder=0)
+    ax.set(xlabel="lag (d)", ylabel="correlation", xlim=(lag[0], lag[-1]))
+    if curves:
+        ax.legend(frameon=False)
+    return ax
+
+
+def draw_corner(
+    samples: Floats,
+    labels: Sequence[str],
+    logarithmic: Sequence[bool],
+    priors: Sequence[Any],
+) -> Any:
+    """Draw all pairs of columns, with each prior's density dashed, and return the grid of axes."""
+    import corner
+    import matplotlib.pyplot as plt
+
+    count = len(labels)
+    side = max(1.0 + 1.9 * count, 4.0)
+    figure = corner.corner(
+        samples,
+        fig=plt.figure(figsize=(side, side)),
+        labels=[literal(label) for label in labels],
+        axes_scale=["log" if log else "linear" for log in logarithmic],
+        color=DATA,
+        plot_datapoints=False,
+        smooth=1.0,
+        levels=(0.393, 0.865),
+        max_n_ticks=4,
+        quiet=True,
+    )
+    figure.subplots_adjust(left=1.0 / side, bottom=1.0 / side)
+    grid = np.array(figure.axes).reshape(count, count)
+    for panel, column, log, prior in zip(
+        grid.diagonal(), samples.T, logarithmic, priors, strict=True
+    ):
+        if prior is not None:
+            # The histograms have 20 bins between the extreme samples.
+            edges = (np.geomspace if log else np.linspace)(column.min(), column.max(), 21)
+            panel.stairs(len(column) * np.diff(prior.cdf(edges)), edges, color="k", linestyle="--")
+    return grid
