@@ -7,10 +7,12 @@ from .analysis.channel_lag import channel_lag as channel_lag
 from .analysis.classical import bai_ng as bai_ng
 from .analysis.classical import jarque_bera as jarque_bera
 from .analysis.classical import lobato_velasco as lobato_velasco
+from .analysis.compare import compare as compare
 from .analysis.cumulants import lagged_cumulant as lagged_cumulant
 from .analysis.cumulants import trispectrum as trispectrum
 from .analysis.diagnose import diagnose as diagnose
 from .analysis.expected import expected_estimate as expected_estimate
+from .analysis.fit import fit as fit
 from .analysis.forecast import forecast as forecast
 from .analysis.maps import bispectrum_error_ratio as bispectrum_error_ratio
 from .analysis.maps import geometry_map as geometry_map

@@ -132,7 +132,7 @@ def _candidates(longest: float) -> list[Envelope]:
 
 
 def _stretched(shapes: list[Envelope], steps: Floats) -> list[Envelope]:
-    """Return the shapes with time scale and turning multiplied by exp(steps), smooth ones smooth."""
+    """Multiply each time scale and turning by exp(step); a smooth shape stays smooth."""
     return [
         Envelope(
             1.0, shape.timescale * slower, shape.turning * faster, shape.slope / slower / faster

@@ -145,7 +145,7 @@ class GaussianProcess(Result):
 
     @cached_property
     def cov(self) -> Any:
-        """A plain ``spleaf.cov.Cov`` on the merged epochs. Changing it leaves this process alone."""
+        """A plain ``spleaf.cov.Cov`` on the merged epochs: a copy, which is yours to change."""
         own = self._matrix
         return Matrix(own.epochs, own.terms, own.jitters).covariance.cov
 

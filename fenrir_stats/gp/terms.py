@@ -43,8 +43,13 @@ class Term(NamedTuple):
         return self.envelope(lag) * np.polyval(power[::-1], turn).real
 
 
-def terms_of(model: Model, names: Names, harmonics: int, span: float) -> list[Term]:
-    """Return the terms of the channels `names`, for data that cover `span` days."""
+def terms_of(
+    model: Model, names: Names, harmonics: int, span: float, known: Nodes | None = None
+) -> list[Term]:
+    """Return the terms of the channels `names`, for data that cover `span` days.
+
+    `known` are the nodes of the model's one `Spots`, if they are at hand.
+    """
     if not model.stationary:
         raise InputError(
             "This model's rate or latitudes change with time, so its covariance depends on more "
@@ -57,7 +62,7 @@ def terms_of(model: Model, names: Names, harmonics: int, span: float) -> list[Te
         if set(names).isdisjoint(part.channel_names):
             continue
         if isinstance(part, Spots):
-            found = _spots(part, names, harmonics, span)
+            found = _spots(part, names, known or nodes(part, harmonics, order=2), span)
         elif isinstance(part, RedNoise):
             found = _red_noise(part, names)
         elif isinstance(part, Granulation):
@@ -101,8 +106,7 @@ def _red_noise(noise: RedNoise, names: Names) -> list[Term]:
     return [Term("red_noise", Envelope(1.0, noise.timescale), factor)]
 
 
-def _spots(spots: Spots, names: Names, harmonics: int, span: float) -> list[Term]:
-    found = nodes(spots, harmonics, order=2)
+def _spots(spots: Spots, names: Names, found: Nodes, span: float) -> list[Term]:
     selection = np.array([[name == own for own in spots.channel_names] for name in names], float)
     found = found._replace(coefficients=selection @ found.coefficients)
     rate, classes = mean_rate(spots.rate), size_classes(spots, 2)

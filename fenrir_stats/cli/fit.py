@@ -1,0 +1,139 @@
+"""Fit the FENRIR Gaussian process to radial velocities, and to photometry if there is any.
+
+The model goes to NAME_model.toml in the current folder, or to --output; 'simulate', 'map' and
+'compare' read it. With --samples the posterior is sampled too. The chain is saved as it grows, to
+NAME_chain.npz or --chain, and the same command resumes it.
+
+examples:
+  fenrir-stats fit star.rdb --rotation-period 27 --plot fit.png
+  fenrir-stats fit star.rdb --photometry flux.csv --samples 200 --corner corner.png
+  fenrir-stats fit star.rdb --prior inclination=60 --prior decay=loguniform:10,100
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..report.document import Text, printable
+from ..report.files import check_outputs, write_plot
+from . import options
+from .reading import add_reading_arguments, reading_options
+
+_ROLES = ("time", "value", "error", "instrument")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table of velocities; - for stdin")
+    add_reading_arguments(parser)
+    add = parser.add_argument_group("photometry").add_argument
+    add("--photometry", metavar="FILE", help="a table of fluxes, on its own epochs")
+    for role in _ROLES:
+        add(f"--photometry-{role}", metavar="COLUMN", help=f"as --{role}, for that table")
+    add = parser.add_argument_group("the model").add_argument
+    add("--rotation-period", type=float, metavar="P", help="a guide, in days, good to 25%%")
+    add("--preset", choices=("star", "sun"), default="star", help="of priors (default star)")
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a number to hold, or a scipy distribution as in norm:27,0.5; may be repeated",
+    )
+    add("--brightening", choices=("spot", "plage", "active_region"), help="of the features")
+    add("--harmonics", type=int, default=4, metavar="N", help="of the rotation (default 4)")
+    add("--starts", type=int, default=6, metavar="N", help="periods to start from (default 6)")
+    add = parser.add_argument_group("sampling").add_argument
+    add("--samples", type=int, default=0, metavar="N", help="independent ones wanted; needs emcee")
+    add("--max-steps", type=int, default=100_000, metavar="N", help="(default 100000)")
+    add("--chain", metavar="F.npz", help="where the chain is saved and resumed from")
+    add("--workers", type=int, metavar="N", help="processes (default: one a core, up to 4)")
+    add("--seed", type=int, default=0, metavar="N", help="of the chain (default 0)")
+    add = options.add_report_arguments(parser).add_argument
+    add("--output", metavar="F.toml", help="save the model here")
+    add("--kernel", metavar="F.png", help="save a figure of the kernel")
+    add("--corner", metavar="F.png", help="save the corner plot; needs --samples")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    stem = "stdin" if arguments.file == "-" else Path(arguments.file).stem
+    output = arguments.output or f"{stem}_model.toml"
+    chain = arguments.chain or (f"{stem}_chain.npz" if arguments.samples else None)
+    given = {role: getattr(arguments, f"photometry_{role}") for role in _ROLES}
+    columns = {role: column for role, column in given.items() if column is not None}
+    if columns and not arguments.photometry:
+        raise InputError(f"--photometry-{next(iter(columns))} needs a file: add --photometry FILE.")
+    if not arguments.samples and (arguments.corner or chain):
+        raise InputError("--corner and --chain need the posterior's samples: add --samples 200.")
+    plots = [arguments.plot, arguments.kernel, arguments.corner]
+    outputs = [output, chain, *plots, arguments.report]
+    check_outputs(outputs, [arguments.file, arguments.photometry])
+    from ..analysis.fit import fit
+    from ..data import read
+
+    priors = dict(map(_prior, arguments.prior))
+    data = {"rv": read(arguments.file, **reading_options(arguments))}
+    if arguments.photometry:
+        data["flux"] = _read_photometry(arguments.photometry, columns)
+    result = fit(
+        data,
+        rotation_period=arguments.rotation_period,
+        preset=arguments.preset,
+        priors=priors,
+        brightening=arguments.brightening,
+        harmonics=arguments.harmonics,
+        n_starts=arguments.starts,
+        n_samples=arguments.samples,
+        max_steps=arguments.max_steps,
+        chain=chain,
+        workers=arguments.workers,
+        rng=arguments.seed,
+    )
+    result.save(output)
+    options.show(result, arguments)
+    if not arguments.json:
+        for name, series in data.items():
+            print("\n" + Text(" ".join([f"Read as {name}.", *series.source.notes])).text())
+    if arguments.kernel:
+        write_plot(arguments.kernel, result.plot_kernel())
+    if arguments.corner:
+        write_plot(arguments.corner, result.plot_corner())
+    print(f"Wrote {printable(', '.join(filter(None, outputs)))}", file=sys.stderr)
+    return 0
+
+
+def _read_photometry(path: str, columns: dict[str, Any]) -> Any:
+    from ..data import read
+
+    try:
+        series = read(path, **columns)
+    except InputError as error:
+        flags = "For the photometry the flags are --photometry-time, --photometry-value and so on."
+        raise InputError(f"{error} {flags}") from None
+    taken = series.source.columns.get("value")
+    if series.unit == "m/s" and "value" not in columns:
+        raise InputError(
+            f"Column {taken!r} of {path} was read as a velocity: name the flux column with "
+            "--photometry-value."
+        )
+    return series
+
+
+def _prior(text: str) -> tuple[str, Any]:
+    from scipy import stats
+
+    name, _, value = text.rpartition("=")
+    family, colon, numbers = value.rpartition(":")
+    try:
+        values = [float(each) for each in numbers.split(",")]
+        if name and not colon and len(values) == 1:
+            return name, values[0]
+        if name and isinstance(law := getattr(stats, family, None), stats.rv_continuous):
+            return name, law(*values)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"Cannot read --prior {text!r}: write NAME=NUMBER, or NAME=DISTRIBUTION:ARGUMENTS with a "
+        "continuous distribution of scipy.stats, as in rotation_period=norm:27,0.5."
+    )

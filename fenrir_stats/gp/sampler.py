@@ -1,0 +1,202 @@
+"""Sampling a posterior with emcee, in blocks that can be saved and resumed."""
+
+import contextlib
+import itertools
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._checks import Floats
+from .._threads import single_threaded
+from ..errors import InputError
+from ..report.files import PathLike
+from ..report.progress import progress_bar
+from .chain import TRUSTED_LENGTH, Chain
+from .posterior import Likelihood, Posterior
+from .search import widths
+
+BLOCK = 50
+_SAVE_SECONDS = 10.0
+_LEARN_AFTER = 100
+
+
+def require_emcee() -> Any:
+    """Return emcee, or say how to install it."""
+    try:
+        import emcee
+    except ImportError:
+        raise InputError("Sampling needs emcee: pip install 'fenrir_stats[mcmc]'.") from None
+    return emcee
+
+
+def first_walkers(posterior: Posterior, point: Floats, rng: np.random.Generator) -> Floats:
+    """Return walkers scattered about the maximum, as rows of a `Chain`."""
+    count, width = max(2 * len(point) + 4, 16), widths(posterior, point)
+    low, high = ((end - point) / width for end in (posterior.space.low, posterior.space.high))
+    rows: list[Floats] = []
+    for _ in range(100):
+        points = point + width * stats.truncnorm.ppf(rng.random((count, len(point))), low, high)
+        table = np.hstack([points, posterior.sampled(points, rng)])
+        rows += list(table[np.isfinite(table).all(axis=1)])
+        if len(rows) >= count:
+            return np.array(rows[:count])
+    raise InputError("The posterior is zero nearly everywhere about its maximum: check the priors.")
+
+
+def advance(
+    posterior: Posterior,
+    chain: Chain,
+    wanted: int,
+    max_steps: int,
+    path: PathLike | None,
+    workers: int,
+    progress: bool,
+) -> None:
+    """Extend the chain until it holds `wanted` independent samples and can be trusted."""
+    longest, held, trusted = chain.worth()
+    if (trusted and held >= wanted) or chain.steps >= max_steps:
+        return
+    saved = time.monotonic()
+    with _pool(posterior, workers), progress_bar(max_steps, "sampling", show=progress) as bar:
+        bar.update(chain.steps)
+        try:
+            while not (trusted and held >= wanted) and chain.steps < max_steps:
+                count = min(BLOCK, max_steps - chain.steps)
+                chain.extend(_block(posterior, chain, count, bar))
+                longest, held, trusted = chain.worth()
+                needed = 1.25 * longest * max(TRUSTED_LENGTH, wanted / len(chain.walkers))
+                bar.total = int(min(max(needed, chain.steps), max_steps))
+                bar.set_postfix_str(f"{held:.0f} independent samples", refresh=False)
+                if path is not None and time.monotonic() - saved > _SAVE_SECONDS:
+                    chain.save(path)
+                    saved = time.monotonic()
+        finally:
+            if path is not None:
+                chain.save(path)
+
+
+def _block(posterior: Posterior, chain: Chain, count: int, bar: Any) -> Floats:
+    """Return the next steps. They depend on the chain alone, so a resumed run repeats them."""
+    emcee, size = require_emcee(), chain.size
+    rng = np.random.default_rng([chain.seed, chain.steps])
+    moves = [(emcee.moves.DEMove(), 0.4)]
+    if chain.steps >= _LEARN_AFTER:
+        past = chain.history[len(chain.history) // 3 :, :, :size].reshape(-1, size)
+        moves.append((emcee.moves.MHMove(_Imitation(past)), 0.6))
+    sampler = emcee.EnsembleSampler(
+        len(chain.walkers),
+        size,
+        lambda points: [(row[0], row[1:]) for row in posterior.sampled(points, rng)],
+        moves=moves,
+        vectorize=True,
+    )
+    walkers = chain.walkers.copy()
+    offsets = walkers[:, size + 1 :]
+    start = emcee.State(
+        walkers[:, :size],
+        log_prob=walkers[:, size],
+        blobs=offsets[:, 0] if offsets.shape[1] == 1 else offsets,
+        random_state=np.random.RandomState(rng.integers(2**32)).get_state(),
+    )
+    rows = []
+    for state in sampler.sample(
+        start, iterations=count, store=False, skip_initial_state_check=True
+    ):
+        rows.append(np.column_stack([state.coords, state.log_prob, state.blobs]))
+        bar.update()
+    return np.array(rows)
+
+
+class _Imitation:
+    """Proposes fresh draws from a likeness of the chain so far, for Metropolis and Hastings.
+
+    Each coordinate is bent until its quantiles are normal, and a Student's t is laid over the
+    result. One accepted draw crosses the posterior, which takes a random walk dozens of steps.
+    """
+
+    _SCORES = np.linspace(-2.4, 2.4, 9)
+    _FREEDOM = 8
+
+    def __init__(self, past: Floats) -> None:
+        knots = np.quantile(past, stats.norm.cdf(self._SCORES), axis=0)
+        knots += (1e-3 * past.std(axis=0) + 1e-12) * self._SCORES[:, None]
+        # Straight lines go on far past the outer knots, so that every point can be proposed.
+        self._knots, self._scores = (
+            np.concatenate([[x[0] - 1e6 * (x[1] - x[0])], x, [x[-1] + 1e6 * (x[-1] - x[-2])]])
+            for x in (knots, self._SCORES)
+        )
+        scores = self._bent(past)[0]
+        shape = np.atleast_2d(np.cov(scores.T)) + 1e-6 * np.eye(past.shape[1])
+        self._law = stats.multivariate_t(scores.mean(axis=0), 0.9 * shape, df=self._FREEDOM)
+
+    def _bent(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the normal scores, and the logarithm of the Jacobian of that change."""
+        scores, stretch = np.empty_like(points), np.zeros(len(points))
+        for axis, knots in enumerate(self._knots.T):
+            scores[:, axis] = np.interp(points[:, axis], knots, self._scores)
+            piece = np.searchsorted(knots[1:-1], points[:, axis])
+            stretch += np.log(np.diff(self._scores) / np.diff(knots))[piece]
+        return scores, stretch
+
+    def _log_density(self, points: Floats) -> Floats:
+        scores, stretch = self._bent(points)
+        return self._law.logpdf(scores) + stretch
+
+    def __call__(self, points: Floats, random: Any) -> tuple[Floats, Floats]:
+        scores = self._law.rvs(len(points), random_state=random).reshape(points.shape)
+        fresh = np.column_stack(
+            [np.interp(s, self._scores, k) for s, k in zip(scores.T, self._knots.T, strict=True)]
+        )
+        return fresh, self._log_density(points) - self._log_density(fresh)
+
+
+_served: list[Likelihood] = []
+
+
+def _serve(likelihood: Likelihood) -> None:
+    """Set up a worker, which leaves Ctrl-C to its parent and ends when that does."""
+
+    def follow() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow, daemon=True).start()
+    _served.append(likelihood)
+
+
+@single_threaded
+def _work(tasks: list[Any]) -> list[Floats]:
+    return [_served[0](task) for task in tasks]
+
+
+@contextlib.contextmanager
+def _pool(posterior: Posterior, workers: int) -> Iterator[None]:
+    """Share the likelihoods among this process and others, since spleaf holds the GIL."""
+    if workers == 1 or multiprocessing.current_process().daemon:
+        yield
+        return
+    # A fork needs no main guard in the user's script, but is safe on Linux only.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    with ProcessPoolExecutor(workers - 1, context, _serve, (posterior.likelihood,)) as pool:
+
+        def evaluate_all(tasks: list[Any]) -> list[Floats]:
+            ends = [len(tasks) * share // workers for share in range(workers)]
+            sent = [pool.submit(_work, tasks[a:b]) for a, b in itertools.pairwise(ends)]
+            own = [posterior.likelihood(task) for task in tasks[ends[-1] :]]
+            return [answer for future in sent for answer in future.result()] + own
+
+        posterior.evaluate_all = evaluate_all
+        try:
+            yield
+        finally:
+            posterior.evaluate_all = None
