@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
@@ -33,3 +34,18 @@ class WarningLog:
     def __call__(self, message: str) -> None:
         self.texts.append(message)
         warn(message)
+
+
+@contextmanager
+def warning_once(log: WarningLog) -> Iterator[None]:
+    """Pass the warnings of several steps to `log` afterwards, each text once."""
+    known = list(log.texts)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FenrirWarning)
+        yield
+    log.texts = known
+    for one in caught:
+        if not issubclass(one.category, FenrirWarning):
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        elif str(one.message) not in log.texts:
+            log(str(one.message))

@@ -35,7 +35,7 @@ def simulate_spots(
             order = np.lexsort((batch.time, batch.realization))
             batch = Arrivals._make(column[order] for column in batch)
         features = _marks(spots, batch, levels, rng)
-        _add(spots, signals, time, features)
+        add_features(spots, signals, time, features)
         if keep:
             tables.append(features)
     return signals, tables
@@ -86,7 +86,7 @@ def _marks(spots: Spots, batch: Arrivals, levels: Floats, rng: np.random.Generat
     }
 
 
-def _add(spots: Spots, signals: Floats, epochs: Floats, features: Columns) -> None:
+def add_features(spots: Spots, signals: Floats, epochs: Floats, features: Columns) -> None:
     from .kernels import add_spots
 
     time = epochs - epochs[0]

@@ -1,0 +1,192 @@
+"""A model against data at third order, in one report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import FrozenMapping, Seed
+from .._version import __version__
+from ..errors import InputError, WarningLog, warning_once
+from ..model import Model, Spots
+from ..report.document import Block, Result, Text
+from .channels import named_series, reduce_each, trend_options
+from .expected import ESTIMATORS, ExpectedEstimate, estimates_table, expected_estimate
+from .forecast import Forecast, forecast
+from .matched import MatchedTest, matched_test
+from .matched_maps import MatchMap
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """The answer of `compare`.
+
+    Attributes
+    ----------
+    matched : the `matched_test`, with the amplitude, the rate and the model as tested.
+    geometry, windows : its searches over inclination and latitude, and over rise and decay.
+    expected : an `expected_estimate` by estimator, or None where the epochs cannot support it.
+    forecast : for these epochs and errors.
+    fitted : whether the model was fitted here.
+    """
+
+    matched: MatchedTest
+    geometry: MatchMap
+    windows: MatchMap
+    expected: Mapping[str, ExpectedEstimate | None]
+    forecast: Forecast
+    fitted: bool
+    warnings: tuple[str, ...]
+    _name: str
+
+    @property
+    def pvalue(self) -> float:
+        return self.matched.pvalue
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.matched.settings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report as built-in values that make strict JSON."""
+        return {
+            "schema": SCHEMA,
+            "version": __version__,
+            "pvalue": self.pvalue,
+            "fitted": self.fitted,
+            **{
+                n: getattr(self, n).to_dict()
+                for n in ("matched", "geometry", "windows", "forecast")
+            },
+            "expected": {name: one and one.to_dict() for name, one in self.expected.items()},
+            "warnings": list(self.warnings),
+        }
+
+    def to_html(self) -> str:
+        """Return a self-contained page with the report and its figure."""
+        from ..report.page import page
+
+        return page(self._name, self._blocks(), self.plot(), figure_after=len(self._blocks()))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the matched test, its searches, the forecast, and data beside the model."""
+        from ..plots.style import panels
+
+        maps = {n: one for n, one in self.expected.items() if one and one.grid is not None}
+        rows = {name: 1 + (name == "bispectrum") for name in maps}
+        mosaic = [["timeline", "timeline", "null"], ["geometry", "windows", "forecast"]]
+        own = {n: [[f"{n}{r}{c}" for c in range(3)] for r in range(rows[n])] for n in maps}
+        mosaic += [row for name in maps for row in own[name]]
+        axes = panels(ax, mosaic, (13.5, 3.6 * len(mosaic)))
+        self.matched.plot([axes["timeline"], axes["null"]])
+        for name in ("geometry", "windows", "forecast"):
+            getattr(self, name).plot(axes[name])
+        for name, estimate in maps.items():
+            estimate.plot([axes[key] for row in own[name] for key in row])
+        return np.array(list(axes.values()))
+
+    def __repr__(self) -> str:
+        return f"Comparison(pvalue={self.pvalue:.2g}, amplitude={self.matched.amplitude:.3g})"
+
+    def _model(self) -> str:
+        parts = [
+            f"spots that rise in {part.window.rise:.3g} d and decay in {part.window.decay:.3g} d, "
+            f"turning in {part.rotation_period:.4g} d at an inclination of {part.inclination:.0f} deg"
+            if isinstance(part, Spots)
+            else type(part).__name__
+            for part in self.matched.model.components
+        ]
+        if self.fitted:
+            origin = "Fitted to these data, with the rate and the size scatter assumed"
+        else:
+            factors = ", ".join(f"{scale:.3g}" for scale in self.matched.scale.values())
+            origin = f"The model given, scaled by {factors}"
+        return f"{origin}: {'; '.join(parts)}."
+
+    def _blocks(self, *, warnings: bool = True) -> list[Block]:
+        return [
+            Text(self._name, "title"),
+            Text(self._model()),
+            *self.matched._blocks(warnings=False),
+            *self.geometry._blocks(),
+            *self.windows._blocks(),
+            *estimates_table([one for one in self.expected.values() if one is not None]),
+            *self.forecast._blocks(),
+            *(Text(f"Warning: {text}", "warning") for text in self.warnings if warnings),
+        ]
+
+
+def compare(
+    series: Any,
+    model: Model | None = None,
+    *,
+    channels: Any = None,
+    trend_degree: int = 1,
+    bin_hours: float | None = None,
+    remove_periods: Any = (),
+    regressors: Any = None,
+    rotation_period: float | None = None,
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    rng: Seed = 0,
+) -> Comparison:
+    """Run `matched_test` with its searches, each `expected_estimate`, and a `forecast`.
+
+    Without a `model`, one is fitted to the residuals first, guided by `rotation_period`. The other
+    options are those of `matched_test`. The expected estimates are for the first channel, and for the
+    model after its scale and jitter have been refitted.
+    """
+    if model is not None and rotation_period is not None:
+        raise InputError("rotation_period guides a fit, but the model has its own: leave it out.")
+    trend = trend_options(trend_degree, bin_hours, remove_periods, regressors)
+    common = {"alpha": check.fraction("alpha", alpha), "n_resamples": check.resamples(n_resamples)}
+    for_fit, for_matching, for_forecast, *for_estimates = check.generator(rng).spawn(6)
+    fitted = model is None
+    lone = "rv" if model is None else getattr(model, "channel_names", ("rv",))[0]
+    data = named_series(series, channels if isinstance(channels, str) else lone)
+    log = WarningLog(text for one in data.values() for text in one.source.warnings)
+    with warning_once(log):
+        if model is None:
+            from .fit import fit
+
+            residuals = {
+                n: one.residual_series() for n, one in reduce_each(data, trend, log).items()
+            }
+            model = fit(residuals, rotation_period=rotation_period, rng=for_fit).model
+        matched = matched_test(data, model, channels=channels, **trend, **common, rng=for_matching)
+        used = {name: data[name] for name in matched.settings["channels"]}
+        first = next(iter(used))
+        expected: dict[str, ExpectedEstimate | None] = {}
+        for estimator, own in zip(ESTIMATORS, for_estimates, strict=True):
+            try:
+                expected[estimator] = expected_estimate(
+                    {first: used[first]},
+                    matched.model,
+                    estimator=estimator,
+                    jitter={first: matched.jitter[first]},
+                    n_resamples=min(n_resamples, 499),
+                    rng=own,
+                    **trend,
+                )
+            except InputError as error:
+                expected[estimator] = None
+                log(f"The expected {estimator.replace('_', ' ')} is left out. {error}")
+        planned = forecast(
+            used,
+            matched.model,
+            jitter=matched.jitter,
+            trend_degree=trend_degree,
+            bin_hours=bin_hours,
+            alpha=alpha,
+            n_resamples=int(np.clip(n_resamples, 99, 999)),
+            rng=for_forecast,
+        )
+        searches = matched.geometry(), matched.windows()
+    name = f"{used[first].source.name or ', '.join(used)} against the model"
+    return Comparison(
+        matched, *searches, FrozenMapping(expected), planned, fitted, tuple(log.texts), name
+    )

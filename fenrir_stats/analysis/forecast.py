@@ -1,0 +1,178 @@
+"""What a planned schedule would detect of a model's third cumulant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .. import _checks as check
+from .._checks import Floats, FrozenMapping, Seed
+from .._threads import single_threaded
+from ..data import Series, as_days
+from ..data.binning import nights
+from ..errors import InputError
+from ..model import Model
+from ..report.document import Block, Result, Table, Text, shown
+from ..report.files import plain
+from ..significance.matched import MatchedStatistic
+from ..significance.model_null import ModelNull
+from ..significance.pvalues import TIE, two_sided
+from ..significance.sign_flip import MIN_BLOCKS, random_signs
+from .channels import trend_options
+from .matched import reduced_channels
+
+_FLIPS = 1999
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Result):
+    """The matched test's prospects, if the model is true.
+
+    Attributes
+    ----------
+    significance, significance_scatter : the mean and spread of the statistic, in Gaussian sigmas.
+    power, power_gp : the share of simulated stars detected at alpha: by the test, and by its
+        surrogates alone. `power_error` is the binomial error.
+    nights, nights_needed : in the schedule, and to reach `target_power` at the same cadence. The
+        second is scaled from the first, so check it with a forecast of the longer schedule.
+    """
+
+    significance: float
+    significance_scatter: float
+    power: float
+    power_gp: float
+    nights: int
+    nights_needed: int
+    settings: Mapping[str, Any]
+    _null: Floats
+    _simulated: Floats
+
+    @property
+    def power_error(self) -> float:
+        return float(np.sqrt(self.power * (1 - self.power) / self._simulated.size))
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain({key: value for key, value in vars(self).items() if key[0] != "_"}))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the statistic's distribution for Gaussian stars, and for the model's."""
+        from ..plots.comparison import draw_forecast
+
+        return draw_forecast(ax, self._null, self._simulated, f"power {self.power:.0%}")
+
+    def __repr__(self) -> str:
+        return f"Forecast(significance={self.significance:.2g}, power={self.power:.2f})"
+
+    def _blocks(self) -> list[Block]:
+        rows = [
+            (
+                "expected significance",
+                f"{shown(self.significance)} ± {self.significance_scatter:.2g}",
+            ),
+            (f"power at {self.settings['alpha']:g}", f"{self.power:.2f} ± {self.power_error:.2f}"),
+            (f"nights for a power of {self.settings['target_power']:g}", f"{self.nights_needed:,}"),
+        ]
+        return [
+            Table(("forecast", f"{self.nights:,} nights"), rows),
+            Text(
+                f"If the model is true, with its {self.settings['rate']:.3g} features a day.",
+                "note",
+            ),
+        ]
+
+
+@single_threaded
+def forecast(
+    schedule: Any,
+    model: Model,
+    *,
+    error: Any = None,
+    channels: Any = None,
+    jitter: Any = None,
+    trend_degree: int = 1,
+    bin_hours: float | None = None,
+    alpha: float = 0.05,
+    target_power: float = 0.8,
+    n_resamples: int = 999,
+    rng: Seed = 0,
+) -> Forecast:
+    """Forecast `matched_test` for a model, by simulating it at planned epochs.
+
+    Parameters
+    ----------
+    schedule : epochs, Series or {channel: Series}
+        The values of a series are ignored.
+    model : Model
+    error : float or array
+        The error bars, when `schedule` holds bare epochs.
+    target_power : float
+        The chance of a detection that `nights_needed` is for.
+    channels, jitter, trend_degree, bin_hours, alpha, n_resamples, rng
+        As in `matched_test`; `n_resamples` stars are simulated too.
+
+    Examples
+    --------
+    >>> import fenrir_stats as fs
+    >>> plan = fs.forecast(np.arange(365.0), fs.model.sun(), error=1.0, n_resamples=199)
+    >>> plan.nights_needed > plan.nights
+    True
+    """
+    alpha = check.fraction("alpha", alpha)
+    target = check.number("target_power", target_power, 0.5, 0.999)
+    count = check.integer("n_resamples", n_resamples, 99, check.MAX_RESAMPLES)
+    for_matching, for_draws, for_stars, for_flips = check.generator(rng).spawn(4)
+    trend = trend_options(trend_degree, bin_hours, (), None)
+    reductions, _ = reduced_channels(_placeholder(schedule, error), model, channels, trend)
+    null = ModelNull(reductions, model, jitter, refit=False)
+    matched = MatchedStatistic(null, for_matching)
+    drawn = matched.totals(null.filtered_draws(count, for_draws))
+    sums = np.concatenate(
+        [matched.block_sums(null.filtered(batch)) for batch in null.simulations(count, for_stars)]
+    )
+    totals, deviation = sums.sum(axis=1), np.sqrt(np.mean(drawn**2))
+    passes_gp = two_sided(totals, drawn, symmetric=True) <= alpha
+    passes = passes_gp.copy()
+    if matched.block_days is not None:
+        signs = np.concatenate(list(random_signs(sums.shape[1], _FLIPS, for_flips)))
+        reached = [np.sum(np.abs(signs @ row) >= abs(row.sum()) * (1 - TIE)) for row in sums]
+        passes &= (1 + np.array(reached)) / (1 + _FLIPS) <= alpha
+
+    # The mean grows as the root of the nights, while the spreads that set the thresholds stay.
+    mean, spread = matched.normalisation[0] / deviation, totals.std() / deviation
+    flip_spread = np.median(np.linalg.norm(sums, axis=1)) / deviation
+    needed = (ndtri(1 - alpha / 2) * max(1, flip_spread) + ndtri(target) * spread) / mean
+    observed = int(nights(null.epochs.time)[-1]) + 1
+    settings = next(iter(reductions.values())).settings | {
+        "alpha": alpha,
+        "target_power": target,
+        "n_resamples": count,
+        "rate": sum(spots.rate for spots in matched.spots),  # type: ignore[misc]
+        "rng": check.recorded_seed(rng),
+    }
+    return Forecast(
+        float(mean),
+        float(spread),
+        float(passes.mean()),
+        float(passes_gp.mean()),
+        observed,
+        max(int(float(f"{observed * needed**2:.2g}")), MIN_BLOCKS),
+        FrozenMapping(settings),
+        drawn / deviation,
+        totals / deviation,
+    )
+
+
+def _placeholder(schedule: Any, error: Any) -> Any:
+    """Return the schedule as series whose values vary, as a reduction requires."""
+    if isinstance(schedule, Mapping):
+        return {name: _placeholder(own, error) for name, own in schedule.items()}
+    if not isinstance(schedule, Series):
+        if error is None:
+            raise InputError("A schedule of bare epochs needs error=, the error bar of one point.")
+        time = as_days(schedule)
+        schedule = Series(time, np.arange(time.size), error)
+    elif error is not None:
+        raise InputError("A Series brings its own error bars: leave error= out.")
+    return schedule._replace(value=np.sin(np.arange(len(schedule)) ** 2.0))

@@ -1,0 +1,35 @@
+"""Compare a model's third order with a file: the matched test, the rate of features, searches over
+geometry and lifetimes, expected estimates, and a forecast. Without MODEL, one is fitted first.
+
+example:
+  fenrir-stats compare star.rdb star.toml --bin-hours 24 --report compare.html
+"""
+
+import argparse
+
+from ..report.files import check_outputs
+from . import options
+from .reading import add_reading_arguments, reading_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table of times and values; - for stdin")
+    parser.add_argument("model", metavar="MODEL.toml", nargs="?", help="as written by 'fit'")
+    parser.add_argument("--channel", metavar="NAME", help="which of the model's the file holds")
+    add_reading_arguments(parser)
+    options.add_trend_arguments(parser)
+    options.add_significance_arguments(parser, resamples=999)
+    options.add_report_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_outputs([arguments.plot, arguments.report], [arguments.file, arguments.model])
+    from ..analysis.compare import compare
+    from ..data import read
+    from ..model import load
+
+    model = None if arguments.model is None else load(arguments.model)
+    series = read(arguments.file, **reading_options(arguments))
+    chosen = options.trend_options(arguments) | options.significance_options(arguments)
+    options.show(compare(series, model, channels=arguments.channel, **chosen), arguments)
+    return 0

@@ -1,0 +1,197 @@
+"""The cubic filter matched to features that rise, turn and decay, in time linear in the epochs.
+
+For peak times u on a grid, Z_ck(u) = Σ_i W(t_i − u) exp(2πi k t_i / P) x_i sums channel c at harmonic
+k, by one recursion forward and one backward. The mean over longitude of (gᵀx)³ is then a sum of the
+terms Z_ck Z_dl conj Z_e(k+l), each times a coupling that the model supplies.
+"""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._checks import Complexes, Floats, Integers
+from .._compile import kernel
+from .sampling import EDGE
+
+HARMONICS = 5
+_DEPTH = 2.5
+_LANES = 16
+_NODES_PER_POINT = 4
+
+
+def cubic_terms(channels: int) -> tuple[Integers, Floats]:
+    """Return the distinct terms (c, k, d, l, e), and how often each stands in the cube."""
+    factors = list(itertools.product(range(channels), range(HARMONICS + 1)))
+    terms, counts = [], []
+    for (c, k), (d, m) in itertools.combinations_with_replacement(factors, 2):
+        for e in range(channels if k + m <= HARMONICS else 0):
+            terms.append((c, k, d, m, e))
+            counts.append((1, 3, 6)[(k > 0) + (m > 0)] * (1 if (c, k) == (d, m) else 2))
+    return np.array(terms), np.array(counts, dtype=float)
+
+
+class MatchedFilter:
+    """Sums of the terms over peak times, in blocks, for sorted epochs labelled by `channel`.
+
+    After `calibrate`, each term has its part linear in x removed, which leaves the third Hermite
+    polynomial: the same mean under any model, and far less variance.
+    """
+
+    def __init__(
+        self,
+        time: Floats,
+        channel: Integers,
+        block: Integers,
+        period: float,
+        rise: float,
+        decay: float,
+    ) -> None:
+        self.terms, self.counts = cubic_terms(int(channel.max()) + 1)
+        origin, time = time[0], time - time[0]
+        peaks, self.step = _peak_times(time, rise, decay)
+        self.peaks, self.blocks = origin + peaks, int(block.max()) + 1
+        middles = (time[1:] + time[:-1]) / 2
+        self.block = block[np.searchsorted(middles, peaks)]
+        # Each point enters at the nodes on either side of it, and fades from node to node.
+        later = np.clip(np.searchsorted(peaks, time, side="right"), 1, peaks.size - 1)
+        entries = np.stack(
+            [_fade(time - peaks[later - 1], decay), _fade(peaks[later] - time, rise)]
+        )
+        fades = np.stack([_fade(np.diff(peaks), decay), _fade(np.diff(peaks), rise)])
+        waves = np.exp(2j * np.pi * np.outer(time / period, np.arange(HARMONICS + 1)))
+        first = np.searchsorted(later, np.arange(peaks.size + 1))
+        self._layout = (first, channel, waves, entries, fades)
+        c, k, d, m, e = self.terms.T
+        self._rows = (HARMONICS + 1) * np.stack([c, d, e], axis=1) + np.stack([k, m, k + m], axis=1)
+        self._width = int(self._rows.max()) + 1
+        self._pairs = np.zeros((peaks.size, len(self.terms), 3), dtype=complex)
+
+    def calibrate(self, draws: Iterable[Floats]) -> None:
+        """Measure the covariances of the factors on batches of Gaussian draws of x."""
+        total, count = np.zeros_like(self._pairs), 0
+        for batch in draws:
+            count += len(batch)
+            for _, sums in self._harmonic_sums(batch):
+                _add_pairs(sums, self._rows, total)
+        self._pairs = total / count
+
+    def __call__(self, x: Floats, *, local: bool = False, linear: bool = True) -> Complexes:
+        """Return, for each row of x, the sums of shape (blocks, terms); by node if `local`."""
+        block = np.arange(self.peaks.size) if local else self.block
+        pairs = self._pairs if linear else np.zeros_like(self._pairs[:1])
+        found = np.empty((len(x), block.size if local else self.blocks, len(self.terms)), complex)
+        for rows, sums in self._harmonic_sums(x):
+            parts = np.zeros((*found.shape[1:], 2, _LANES))
+            _add_terms(sums, self._rows, pairs, block, parts)
+            total = np.moveaxis(parts[:, :, 0] + 1j * parts[:, :, 1], -1, 0)
+            found[rows] = total[: len(found[rows])]
+        return found * (self.counts * self.step / 6)
+
+    def _harmonic_sums(self, x: Floats) -> Iterable[tuple[slice, Floats]]:
+        """Yield Z for a few rows at a time, side by side so that the recursions vectorise."""
+        sums = np.empty((self.peaks.size, self._width, 2, _LANES))
+        for first in range(0, len(x), _LANES):
+            rows, lanes = slice(first, first + _LANES), np.zeros((x.shape[1], _LANES))
+            lanes[:, : len(x[rows])] = x[rows].T
+            _recurse(lanes, *self._layout, sums)
+            yield rows, sums
+
+
+def _fade(age: Floats, timescale: float) -> Floats:
+    return np.exp(-age / timescale) if timescale > 0 else np.zeros_like(age)
+
+
+def _peak_times(time: Floats, rise: float, decay: float) -> tuple[Floats, float]:
+    """Return an even grid, less the nodes from which no feature reaches an epoch, and its step."""
+    before, after = _DEPTH * rise, _DEPTH * decay
+    gaps = np.diff(time)
+    reached = np.minimum(gaps, before + after).sum() + before + after
+    # The step resolves the sharper edge of the window, as far as the epochs can.
+    spacing = np.minimum(gaps, rise + decay).mean()
+    step = max(min(rise, decay) / 1.5, min(spacing, (rise + decay) / 6))
+    step = max(step, reached / (_NODES_PER_POINT * time.size))
+    low = np.floor((time - after) / step - 0.382 - EDGE).astype(np.int64)
+    high = np.ceil((time + before) / step - 0.382 + EDGE).astype(np.int64)
+    low[1:] = np.maximum(low[1:], high[:-1] + 1)
+    fresh = np.maximum(high - low + 1, 0)
+    index = np.arange(fresh.sum()) + np.repeat(low - np.cumsum(fresh) + fresh, fresh)
+    return (index + 0.382) * step, float(step)
+
+
+@kernel
+def _recurse(
+    x: Floats,
+    first: Integers,
+    channel: Integers,
+    waves: Complexes,
+    entries: Floats,
+    fades: Floats,
+    sums: Floats,
+) -> None:
+    """Fill sums[node, row, real or imaginary, lane]. Points first[n]…first[n+1] lie below node n."""
+    nodes, harmonics, lanes = sums.shape[0], waves.shape[1], x.shape[1]
+    flat = sums.reshape(nodes, -1)
+    for side in range(2):
+        state = np.zeros(flat.shape[1])
+        for count in range(nodes):
+            # Side 0 gathers the points after each node, and side 1 those before it.
+            node = count if side else nodes - 1 - count
+            if count:
+                gap = node - side
+                fade = fades[side, gap]
+                for j in range(state.size):
+                    # Left to decay through a long gap, it would reach slow subnormal numbers.
+                    state[j] = state[j] * fade if fade > 1e-30 else 0.0
+                for i in range(first[gap + 1], first[gap + 2]):
+                    values = x[i]
+                    for k in range(harmonics):
+                        wave = waves[i, k] * entries[side, i]
+                        start = (channel[i] * harmonics + k) * 2 * lanes
+                        real = state[start : start + lanes]
+                        imag = state[start + lanes : start + 2 * lanes]
+                        for lane in range(lanes):
+                            real[lane] += wave.real * values[lane]
+                            imag[lane] += wave.imag * values[lane]
+            out = flat[node]
+            for j in range(state.size):
+                out[j] = out[j] + state[j] if side else state[j]
+
+
+@kernel
+def _add_pairs(sums: Floats, rows: Integers, total: Complexes) -> None:
+    """Add Z₁ Z₂, Z₁ conj Z₃ and Z₂ conj Z₃ of each term, summed over the lanes."""
+    for node in range(sums.shape[0]):
+        for term in range(rows.shape[0]):
+            for pair, (one, other, sign) in enumerate(((0, 1, 1.0), (0, 2, -1.0), (1, 2, -1.0))):
+                a, b = sums[node, rows[term, one]], sums[node, rows[term, other]]
+                real = imag = 0.0
+                for lane in range(sums.shape[3]):
+                    real += a[0, lane] * b[0, lane] - sign * a[1, lane] * b[1, lane]
+                    imag += a[1, lane] * b[0, lane] + sign * a[0, lane] * b[1, lane]
+                total[node, term, pair] += complex(real, imag)
+
+
+@kernel
+def _add_terms(
+    sums: Floats, rows: Integers, pairs: Complexes, block: Integers, parts: Floats
+) -> None:
+    """Add (Z₁Z₂ − ⟨Z₁Z₂⟩) conj Z₃ − ⟨Z₁ conj Z₃⟩ Z₂ − ⟨Z₂ conj Z₃⟩ Z₁ to each node's block."""
+    for node in range(sums.shape[0]):
+        own = pairs[min(node, pairs.shape[0] - 1)]
+        for term in range(rows.shape[0]):
+            a, b, c = (
+                sums[node, rows[term, 0]],
+                sums[node, rows[term, 1]],
+                sums[node, rows[term, 2]],
+            )
+            ab, ac, bc, out = own[term, 0], own[term, 1], own[term, 2], parts[block[node], term]
+            for lane in range(sums.shape[3]):
+                ar, ai, br, bi = a[0, lane], a[1, lane], b[0, lane], b[1, lane]
+                pr, pi = ar * br - ai * bi - ab.real, ar * bi + ai * br - ab.imag
+                out[0, lane] += (pr * c[0, lane] + pi * c[1, lane]) - (
+                    ac.real * br - ac.imag * bi + bc.real * ar - bc.imag * ai
+                )
+                out[1, lane] += (pi * c[0, lane] - pr * c[1, lane]) - (
+                    ac.real * bi + ac.imag * br + bc.real * ai + bc.imag * ar
+                )

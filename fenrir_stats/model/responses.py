@@ -1,0 +1,166 @@
+"""Single features at given epochs: the nodes of the integral λ ∫ du E[…] behind the third order."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import Floats
+from ..errors import InputError
+from . import populations
+from .base import Model, Sum
+from .distributions import Distribution
+from .geometry import spin
+from .granulation import Granulation
+from .impulse import ImpulseProcess
+from .latitudes import latitude_nodes
+from .noise import RedNoise
+from .rates import RandomRate, mean_rate
+from .spot_simulation import add_features
+from .spots import Spots
+
+# A cube of the window has fallen to 1e-4 of its peak after this many time scales.
+_DEPTH = 3.1
+_VALUES_AT_ONCE = 1 << 18
+
+Responses = tuple[Floats, dict[str, Floats]]
+
+
+def steady(model: Model) -> Model:
+    """Return the model with each random rate held at its mean."""
+    parts: list[Any] = list(model.components)
+    held = [
+        replace(part, rate=part.rate.mean)
+        if isinstance(getattr(part, "rate", None), RandomRate)
+        else part
+        for part in parts
+    ]
+    return held[0] if len(held) == 1 else Sum(tuple(held))
+
+
+def require_stationary(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model such as fs.Spots(...), not a {type(model).__name__}.")
+    if not model.stationary:
+        raise InputError(
+            "This model's rate or latitudes change with time, and a comparison with data needs a "
+            "stationary one: hold them at their values for the observed epochs."
+        )
+    return model
+
+
+def single_features(
+    model: Model, times: Mapping[str, Floats], count: int, rng: np.random.Generator
+) -> Iterator[Responses]:
+    """Yield weights w and responses g such that Σ w f(g) estimates λ ∫ du E[f(g)] for a cubic f.
+
+    Each component gives `count` features, a power of two, from a scrambled Sobol' sequence.
+    """
+    from scipy.stats import qmc
+
+    epochs, place = np.unique(np.concatenate(list(times.values())), return_inverse=True)
+    places = dict(
+        zip(times, np.split(place, np.cumsum([t.size for t in times.values()])[:-1]), strict=True)
+    )
+    step = max(_VALUES_AT_ONCE // epochs.size, 16)
+    for part in model.components:
+        if isinstance(part, RedNoise) or not set(part.channel_names) & set(times):
+            continue
+        draw: Any = {Spots: _spots, Granulation: _packets, ImpulseProcess: _impulses}[type(part)]
+        dimensions = 1 + len(part.marks) if isinstance(part, ImpulseProcess) else 5
+        points = qmc.Sobol(dimensions, seed=rng).random(count)
+        for first in range(0, count, step):
+            weight, signals = draw(part, epochs, points[first : first + step].T, rng)
+            own = dict(zip(part.channel_names, signals, strict=True))
+            silent = np.zeros((weight.size, epochs.size))
+            yield (
+                weight * mean_rate(part.rate) / count,  # type: ignore[attr-defined]
+                {name: own.get(name, silent)[:, at] for name, at in places.items()},
+            )
+
+
+def _peaks(epochs: Floats, before: float, after: float, uniform: Floats) -> tuple[Floats, float]:
+    """Spread peaks over the times from which a feature reaches an epoch, and give their length."""
+    gaps = np.minimum(np.diff(epochs, prepend=-np.inf), before + after)
+    ends = np.cumsum(gaps)
+    position = uniform * ends[-1]
+    index = np.minimum(np.searchsorted(ends, position), epochs.size - 1)
+    return epochs[index] + before - (ends[index] - position), float(ends[-1])
+
+
+def _pick(importance: Floats, uniform: Floats) -> Any:
+    return np.searchsorted(np.cumsum(importance)[:-1], uniform * importance.sum(), side="right")
+
+
+def _spots(spots: Spots, epochs: Floats, points: Floats, _: Any) -> tuple[Floats, Floats]:
+    count = points.shape[1]
+    signals = np.zeros((len(spots.channels), count, epochs.size))
+    nodes, shares = latitude_nodes(spots.latitude, spots.inclination, populations.node_count(spots))
+    if shares.sum() <= 0:
+        return np.zeros(count), signals
+    latitude = nodes[_pick(shares, points[2])]
+    strengths, chances = populations.opposite_rule(spots, 3)
+    classes = populations.size_classes(spots, 3)
+    cubes = np.array([sizes.share * sizes.moment(3) for sizes in classes])
+    importance = cubes * [sizes.window.lifetime for sizes in classes]
+    chosen = _pick(importance, points[3])
+    weight = shares.sum() * cubes[chosen] * importance.sum() / importance[chosen]
+    peak, rise, decay = np.empty((3, count))
+    for index in np.unique(chosen):
+        own, window = chosen == index, classes[index].window
+        rise[own], decay[own] = window.rise, window.decay
+        peak[own], length = _peaks(
+            epochs, _DEPTH * window.rise, _DEPTH * window.decay, points[0, own]
+        )
+        weight[own] *= length
+    features = {
+        "realization": np.arange(count),
+        "time": peak,
+        "size": np.ones(count),
+        "latitude": latitude,
+        "longitude": 360 * points[1],
+        "opposite": strengths[_pick(chances, points[4])],
+        "rise": rise,
+        "decay": decay,
+        "rotation_period": spots.rotation_period / spin(latitude, spots.differential_rotation),
+    }
+    add_features(spots, signals, epochs, features)
+    return weight, signals
+
+
+def _packets(
+    cells: Granulation, epochs: Floats, points: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    from scipy.stats import poisson
+
+    window = cells.window
+    start, length = _peaks(
+        epochs, _DEPTH * window.rise, _DEPTH * window.decay + cells.duration, points[0]
+    )
+    members = poisson.ppf(points[1], cells.granule_rate * cells.duration).clip(0).astype(int)
+    total = np.zeros((start.size, epochs.size))
+    for row, number in enumerate(members):
+        reach = start[row] + np.array([-10 * window.rise, cells.duration + 10 * window.decay])
+        near = slice(*np.searchsorted(epochs, reach))
+        peaks = start[row] + cells.duration * rng.random(number)
+        total[row, near] = window(epochs[near, None] - peaks).sum(axis=1)
+    weight = np.full(start.size, length * populations.size_moment(cells.size_scatter, 3))
+    return weight, np.multiply.outer(list(cells.channels.values()), total)
+
+
+def _impulses(
+    process: ImpulseProcess, epochs: Floats, points: Floats, _: Any
+) -> tuple[Floats, Floats]:
+    first, last = process.support[0], process.support[-1]
+    start, length = _peaks(epochs, -first, last, points[0])
+    age = epochs - start[:, None]
+    row, column = np.nonzero((age >= first) & (age <= last))
+    marks = {
+        name: Distribution(name, law).quantile(uniform)[row]
+        for (name, law), uniform in zip(process.marks.items(), points[1:], strict=True)
+    }
+    signals = np.zeros((len(process.channels), *age.shape))
+    for signal, name in zip(signals, process.channels, strict=True):
+        signal[row, column] = process._response(name, age[row, column], marks)
+    return np.full(start.size, length), signals

@@ -1,0 +1,52 @@
+"""The third cumulant of spots, reduced to what a matched filter needs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Complexes, Integers
+from . import populations
+from .geometry import spin
+from .rates import mean_rate
+from .spots import Spots
+from .window import Window
+
+
+class Template(NamedTuple):
+    """One period and window, and λ E[A³] E[a_k^c a_l^d conj a_(k+l)^e] for each term.
+
+    A spread of periods or lifetimes is replaced by its mean, weighted by the third cumulant. That
+    costs a little power and no accuracy, since the amplitude is normalised on the true features.
+    """
+
+    period: float
+    window: Window
+    couplings: Complexes
+
+
+def template(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
+    """Return the template for rows (c, k, d, l, e) of `terms`, whose channels index `names`."""
+    c, k, d, m, e = terms.T
+    nodes = populations.nodes(spots, int((k + m).max()))
+    series = np.zeros((len(nodes.weights), len(names), nodes.coefficients.shape[2]), dtype=complex)
+    for index, name in enumerate(names):
+        if name in spots.channel_names:
+            series[:, index] = nodes.coefficients[:, spots.channel_names.index(name)]
+    products = (
+        nodes.weights[:, None] * series[:, c, k] * series[:, d, m] * series[:, e, k + m].conj()
+    )
+    strength = np.abs(products).sum(axis=1)
+    turning = 1.0
+    if strength.sum() > 0:
+        turning = np.average(spin(nodes.latitude, spots.differential_rotation), weights=strength)
+
+    classes = populations.size_classes(spots, 3)
+    cubes = np.array([sizes.share * sizes.moment(3) for sizes in classes])
+    stretch = np.array([sizes.window.lifetime for sizes in classes]) / spots.window.lifetime
+    typical = np.exp(np.average(np.log(stretch), weights=cubes * stretch))
+    return Template(
+        spots.rotation_period / turning,
+        Window(typical * spots.window.rise, typical * spots.window.decay),
+        mean_rate(spots.rate) * (cubes @ stretch) / typical * products.sum(axis=0),
+    )

@@ -1,0 +1,94 @@
+"""Data beside a model: maps, the matched test's timeline and searches, and a forecast."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._checks import Floats
+from .signed_maps import draw_signed_map
+from .style import ALERT, DATA, MODEL, NULL, axes, literal, panels
+
+
+def draw_side_by_side(
+    ax: Any, grid: Floats, data: Any, model: Any, scatter: Floats, axis: str, unit: str, title: str
+) -> Any:
+    """Draw data and model on one colour scale, and their difference over the scatter."""
+    parts: dict[str, Any] = {"": np.real}
+    if np.iscomplexobj(data):
+        parts, scatter = {", real part": np.real, ", imaginary part": np.imag}, scatter / np.sqrt(2)
+    mosaic = [[name + part for name in ("data", "model", "difference")] for part in parts]
+    found = panels(ax, mosaic, (13.0, 3.7 * len(parts) + 0.3))
+    limit = max(np.nanmax(np.abs(data)), np.nanmax(np.abs(model)))
+    pulls = (data - model) / np.where(scatter > 1e-8 * np.nanmax(scatter), scatter, np.inf)
+    for row, part in zip(mosaic, parts.values(), strict=True):
+        scales = (
+            (data, unit, limit),
+            (model, unit, limit),
+            (pulls, "in units of the scatter", 4.0),
+        )
+        for name, (values, label, reach) in zip(row, scales, strict=True):
+            labels = {"x": axis.format(1), "y": axis.format(2), "value": label, "title": name}
+            draw_signed_map(found[name], grid, part(values), labels, reach)
+    if ax is None:
+        found[mosaic[0][0]].figure.suptitle(title)
+    return np.array(list(found.values()))
+
+
+def draw_moment(
+    ax: Axes | None, data: float, model: float, scatter: float, unit: str, title: str
+) -> Axes:
+    ax = axes(ax, (6.0, 2.4))
+    ax.axvline(0, color=NULL)
+    ax.plot(data, 0, "o", color=DATA)
+    ax.errorbar([model, data - model], [1, 2], xerr=scatter, fmt="o", color=MODEL, capsize=3)
+    ax.set_yticks(range(3), ["data", "model", "difference"])
+    ax.set(ylim=(2.5, -0.5), xlabel=literal(f"third moment {unit}"), title=title)
+    return ax
+
+
+def draw_timeline(ax: Axes | None, time: Floats, parts: Floats) -> Axes:
+    """Draw the running total, whose steps are the features that carry the statistic."""
+    ax = axes(ax)
+    ax.axhline(0, color=NULL, linewidth=0.8)
+    boost = np.ptp(np.cumsum(parts)) / (2 * np.abs(parts).max())
+    ax.vlines(time, 0, boost * parts, color=MODEL, label=f"each peak time (× {boost:.2g})")
+    ax.plot(time, np.cumsum(parts), color=DATA, label="running total")
+    ax.set(xlabel="peak time of the feature (d)", ylabel="matched statistic (σ)")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def draw_match_map(
+    ax: Axes | None, named: Mapping[str, Floats], values: Floats, title: str
+) -> Axes:
+    ax = axes(ax, (6.0, 4.6))
+    limit = max(float(np.nanmax(np.abs(values))), 3.0)
+    image = ax.imshow(
+        values.T, origin="lower", aspect="auto", cmap="RdBu_r", vmin=-limit, vmax=limit
+    )
+    ax.figure.colorbar(image, ax=ax, label="matched statistic (σ)")
+    for scale, (label, ticks) in zip((ax.xaxis, ax.yaxis), named.items(), strict=True):
+        shown = np.arange(0, ticks.size, 1 + ticks.size // 12)
+        scale.set_ticks(shown, [f"{tick:.3g}" for tick in ticks[shown]])
+        scale.set_label_text(label)
+    if values.size <= 100:
+        for (i, j), value in np.ndenumerate(values):
+            colour = "white" if abs(value) > 0.6 * limit else "black"
+            if np.isfinite(value):
+                ax.text(i, j, f"{value:.1f}", ha="center", va="center", size=7, color=colour)
+    best = np.unravel_index(np.nanargmax(np.abs(values)), values.shape)
+    ax.plot(*best, "o", markersize=20, markerfacecolor="none", color=MODEL, markeredgewidth=2)
+    ax.set(title=title, facecolor="#E4E7EA")
+    return ax
+
+
+def draw_forecast(ax: Axes | None, null: Floats, simulated: Floats, title: str) -> Axes:
+    ax = axes(ax)
+    bins = np.linspace(*np.quantile(np.concatenate([null, simulated]), [0.001, 0.995]), 50).tolist()
+    ax.hist(null, bins, density=True, color=NULL, label="Gaussian stars")
+    ax.hist(simulated, bins, density=True, color=ALERT, alpha=0.55, label="the model's stars")
+    ax.set(xlabel="matched statistic (σ)", yticks=[], title=title)
+    ax.legend(fontsize="small")
+    return ax
