@@ -137,6 +137,7 @@ def block_bootstrap(
         "block_days": days,
         "n_resamples": count,
         "confidence_level": level,
+        "rng": check.recorded_seed(rng),
     }
     return BootstrapResult(
         _stored(observed), error, (low, high), check.frozen(resampled), FrozenMapping(settings)

@@ -9,10 +9,12 @@ from .._checks import Floats
 from ..data.binning import nights
 from ..data.reduction import Detrender
 from ..data.trends import independent_directions
+from ..estimate.local_scale import LocalScale
 from ..estimate.periodogram import strongest_frequencies
 from ..estimate.sampling import runs, usual_spacing
 from ..gp.noise_fit import NoiseFitter
 from ..significance.battery import Statistic
+from ..significance.pvalues import exceedance
 from ..significance.sign_flip import MIN_BLOCKS
 from ..significance.surrogates import GaussianNull
 from .diagnosis import NullTest
@@ -30,6 +32,14 @@ def about_sampling(process: GaussianNull, tests: int, alpha: float, draws: int) 
             f"{fixed} of {process.free.size} points fix an offset or a regressor by themselves, so "
             "their residuals are zero and the tests leave them out. Check the instrument labels."
         )
+    series = process.reduction.series
+    for index, name in enumerate(series.instruments):
+        own = series.value[series.instrument_index == index]
+        if own.size > 2 and np.ptp(own) == 0:
+            yield (
+                f"All {own.size} values of {name} are equal, which can decide the verdict. If "
+                "they are placeholders, remove them."
+            )
     if size < _FEW_POINTS:
         yield (
             f"Too few points: with {size}, the tests see only gross departures and the process is "
@@ -59,10 +69,11 @@ def about_blocks(process: GaussianNull, days: float | None) -> Iterator[str]:
             "p-values rest on the Gaussian surrogates alone. Observe on more nights."
         )
     elif (count := runs(process.time, process.memory)[-1] + 1) < MIN_BLOCKS:
+        memory = float(f"{process.memory:.3g}")
         yield (
-            f"Too few blocks: the epochs fill only {count} of {process.memory:.3g} d, the length "
-            f"that the correlation calls for. The sign-flip uses {days:.3g} d, so only the "
-            "surrogates allow for longer memory. More seasons, or a higher trend degree, would help."
+            f"Too few blocks: the correlation calls for blocks of {memory:g} d, and the epochs "
+            f"fill only {count}. The sign-flip uses {days:.3g} d, so only the surrogates allow "
+            "for longer memory. Remove known periods, raise the trend degree or add seasons."
         )
 
 
@@ -73,13 +84,11 @@ def about_the_process(process: GaussianNull) -> Iterator[str]:
             f"{process.error_scale:.2g} times their size. Check the error column and its unit."
         )
     innovations = process.innovations()
-    size, total = innovations.size, float(innovations @ innovations)
-    lags = np.arange(1, min(10, size // 5) + 1)
-    correlation = np.array([innovations[lag:] @ innovations[:-lag] for lag in lags]) / total
-    ljung_box = size * (size + 2) * np.sum(correlation**2 / (size - lags))
+    total = float(innovations @ innovations)
+    correlation, pvalue = _ljung_box(process, innovations)
     faults = []
     # A long series proves the smallest flaw, so it must also be large enough to matter.
-    if chdtrc(lags.size, ljung_box) < _UNLIKELY and np.abs(correlation).max() > 0.1:
+    if pvalue < _UNLIKELY and np.abs(correlation).max() > 0.1:
         faults.append(f"remain correlated by up to {np.abs(correlation).max():.2f}")
     reduced = total / process.freedom
     tail = min(chdtr(process.freedom, total), chdtrc(process.freedom, total))
@@ -91,6 +100,32 @@ def about_the_process(process: GaussianNull) -> Iterator[str]:
             f"badly: its whitened residuals {' and '.join(faults)}. The surrogate p-values may be "
             "off. Remove known periods, give the rotation period, or pass a better null."
         )
+
+
+def _ljung_box(process: GaussianNull, innovations: Floats) -> tuple[Floats, float]:
+    """Return the autocorrelation from epoch to epoch, and the chance of as much in white noise."""
+    data = process.reduction
+    fitted = np.linalg.qr(process.covariance.whiten(data.raw_design.T).T)[0]
+    # Simultaneous points are sorted by value, which looks like correlation, so they are pooled.
+    _, first, count = np.unique(data.series.time, return_index=True, return_counts=True)
+    pooled = np.add.reduceat(innovations, first) / np.sqrt(count)
+    fitted = np.add.reduceat(fitted, first) / np.sqrt(count)[:, None]
+    for tied in np.unique(count[count > 1]):
+        pooled[count == tied] -= pooled[count == tied].mean()
+    size, freedom = pooled.size, pooled.size - np.sum(fitted**2)
+    lags = np.arange(1, min(10, size // 5) + 1)
+    if not lags.size or freedom < 1 or not pooled.any():
+        return np.zeros(1), 1.0
+    # Removing a trend anticorrelates even white noise, by a known amount.
+    correlation = np.array(
+        [
+            pooled[lag:] @ pooled[:-lag] / (pooled @ pooled)
+            + np.sum(fitted[lag:] * fitted[:-lag]) / freedom
+            for lag in lags
+        ]
+    )
+    statistic = size * (size + 2) * np.sum(correlation**2 / (size - lags))
+    return correlation, float(chdtrc(lags.size, statistic))
 
 
 def about_a_period(process: GaussianNull) -> Iterator[str]:
@@ -136,8 +171,14 @@ def _share_fitted(design: Floats, residual: Floats, weight: Floats) -> float:
     return float(1 - weight @ Detrender(design, weight)(residual) ** 2 / (weight @ residual**2))
 
 
-def about_variance(change: Mapping[str, float]) -> Iterator[str]:
-    if change["pvalue"] <= 0.01 and change["std_ratio"] > 1.3:
+def about_variance(
+    process: GaussianNull, scale: LocalScale, change: Mapping[str, float], null: Floats
+) -> Iterator[str]:
+    if change["pvalue"] > 0.01 or change["std_ratio"] <= 1.3:
+        return
+    # One wild point is not a slow change, and splitting the series would not help.
+    wildest = np.arange(process.time.size) == np.argmax(np.abs(process.observed))
+    if exceedance(scale.deviation_ratio(_without(process, wildest)), null) <= 0.05:
         yield (
             f"The variance changes with time: the scatter varies by a factor of "
             f"{change['std_ratio']:.2g} (p = {change['pvalue']:.2g}). The tests allow for a slow "

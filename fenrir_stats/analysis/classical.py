@@ -78,6 +78,7 @@ def lobato_velasco(values: Any) -> ClassicalTest:
     size, covariance = centred.size, acovf(centred, fft=True)
     circular = covariance[1:] + covariance[:0:-1]
     f3, f4 = (1 + 2 * covariance[1:] @ circular**power for power in (2, 3))
+    f3 = max(f3, 1e-12)  # It is zero for a series that only alternates, and so is m₃.
     statistic = size * (
         np.mean(centred**3) ** 2 / (6 * f3) + (np.mean(centred**4) - 3) ** 2 / (24 * f4)
     )
@@ -127,4 +128,5 @@ def _standardised(values: Any, *, needs_even: bool = True) -> Floats:
         raise InputError(f"{missing} values are NaN or infinite: remove them, or use diagnose.")
     if np.ptp(array) == 0:
         raise InputError("The values are constant, so there is nothing to test.")
-    return (array - array.mean()) / array.std()
+    centred = (array - array.mean()) / np.ptp(array)  # Squares of the values could overflow.
+    return centred / centred.std()

@@ -9,7 +9,7 @@ from .._checks import Floats, FrozenMapping, Seed
 from .._threads import single_threaded
 from ..data import as_series
 from ..data.reduction import Reduction
-from ..errors import WarningLog
+from ..errors import InputError, WarningLog
 from ..estimate.asymmetry import ClosePairs
 from ..estimate.local_scale import LocalScale
 from ..estimate.moments import moments
@@ -95,6 +95,11 @@ def diagnose(
         warn=log,
     )
     process = GaussianNull(reduction, null, rotation_period)
+    if process.time[-1] == process.time[0]:
+        raise InputError(
+            "The trend passes exactly through every point but those of one epoch: check the time "
+            "column, or lower trend_degree."
+        )
     scale = LocalScale(process.time, process.instrument)
     statistics, lengths = _statistics(process, scale, log)
     blocks = flip_blocks(process.time, process.memory)
@@ -126,7 +131,7 @@ def diagnose(
         *cautions.about_blocks(process, blocks and blocks[0]),
         *cautions.about_the_process(process),
         *cautions.about_a_period(process),
-        *cautions.about_variance(variance_change),
+        *cautions.about_variance(process, scale, variance_change, drawn["variance"]),
         *cautions.about_one_night(process, statistics, tests, alpha),
     ):
         log(message)

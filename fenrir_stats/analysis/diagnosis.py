@@ -301,5 +301,6 @@ class Diagnosis(Result):
         return (
             f"Each p is the larger of the two nulls' ({settings['n_resamples']} draws, resolution "
             f"{1 / (1 + settings['n_resamples']):.1g}; {flips}). The last column ignores "
-            "correlation: do not quote it."
+            "correlation: do not quote it. The tests divide each residual by its expected "
+            "deviation and the moments do not, so their values differ."
         )

@@ -7,10 +7,12 @@ worker, and leaves them behind when it is killed. These do none of that.
 import contextlib
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -99,7 +101,16 @@ def serve() -> None:
     """Answer tasks from standard input until the parent closes it, or is gone."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # A stray print must not land among the answers.
-    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+    # Ctrl-C reaches every process of the terminal, and the parent decides what it means.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
         function, args, kwargs = pickle.load(sys.stdin.buffer)
         answers.write(pickle.dumps(function(*args, **kwargs)))
         answers.flush()
+
+
+def _end_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -7,7 +7,6 @@ from .sampling import closed_gaps
 
 _POINTS_PER_KNOT = 25
 _MAX_KNOTS = 6
-_SMALLEST_INSTRUMENT = 8
 
 
 class LocalScale:
@@ -22,9 +21,9 @@ class LocalScale:
         hats = np.maximum(1 - np.abs(position - np.arange(knots)[:, None]), 0)
         self.hats = hats[hats.sum(axis=1) > 0]
         self.averages = self.hats / self.hats.sum(axis=1, keepdims=True)
-        counts = np.bincount(instrument)
-        group = np.where(counts[instrument] >= _SMALLEST_INSTRUMENT, instrument, counts.argmax())
-        self.groups = (group == np.unique(group)[:, None]).astype(float)
+        # Even a few points get their own scale: the fitted jitter has evened out the data's, and
+        # the surrogates must be treated alike.
+        self.groups = (instrument == np.unique(instrument)[:, None]).astype(float)
 
     def deviation_ratio(self, values: Floats) -> Floats:
         """Return the largest local standard deviation over the smallest."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .._checks import Floats, Integers
+from ..errors import InputError
 from ..estimate.periodogram import strongest_frequencies
 from ..estimate.sampling import usual_spacing
 from .backend import Covariance
@@ -23,6 +24,8 @@ _HARMONICS = 3
 _KNEE = 0.1
 _AMPLITUDE_RANGE = (1e-4, 100.0)
 _GUIDED_RANGE = 1.25
+_MOST_TURNS = 1e6
+_REWEIGHTINGS = 8
 
 Scored = tuple[float, NoiseModel]
 
@@ -34,11 +37,7 @@ class NoiseFitter:
         self, time: Floats, value: Floats, error: Floats, instrument: Integers, design: Floats
     ) -> None:
         self.time, self.instrument, self.design = time - time[0], instrument, design
-        residual = value - design @ np.linalg.lstsq(design, value)[0]
-        typical = max(np.median(np.abs(residual)) ** 2, 1e-6 * np.mean(residual**2))
-        self.weight = 1 / (error**2 + typical)
-        root = np.sqrt(self.weight)
-        residual -= design @ np.linalg.lstsq(design * root[:, None], residual * root)[0]
+        residual, self.weight = _weighted_residual(value, error, design)
         self.scale = float(np.sqrt(np.average(residual**2, weights=self.weight)))
         self.value, self.error = residual / self.scale, error / self.scale
         self.span, self.spacing = float(self.time[-1]), usual_spacing(self.time)
@@ -46,6 +45,11 @@ class NoiseFitter:
 
     def fit(self, rotation_period: float | None = None) -> NoiseModel:
         """Return the best model, in the unit of the values."""
+        if rotation_period is not None and self.span > _MOST_TURNS * rotation_period:
+            raise InputError(
+                f"rotation_period={rotation_period:g} fits more than {_MOST_TURNS:,.0f} times in "
+                f"the {self.span:g} d observed: give both the period and the times in days."
+            )
         best = self._with_drifts(self._fit_red_noise())
         # A planet can take one quasi-periodic term, so a second is tried.
         for first in (True, False):
@@ -236,6 +240,22 @@ class _Coordinates:
                 -spins[..., 3].sum(axis=1) / self.sharpness,
             ]
         )
+
+
+def _weighted_residual(value: Floats, error: Floats, design: Floats) -> tuple[Floats, Floats]:
+    """Return the residuals of a fit with weights 1 / (error² + typical scatter²), and those."""
+    residual = value - design @ np.linalg.lstsq(design, value)[0]
+    weight, typical = np.ones(value.size), np.inf
+    for _ in range(_REWEIGHTINGS):
+        floor = 1e-6 * np.average(residual**2, weights=weight)
+        scatter = max(np.median(np.abs(residual)) ** 2, floor)
+        # Only a wild point with a wild error bar, which drags an unweighted fit, earns a repeat.
+        if not 0 < scatter < 1e-2 * typical:
+            break
+        weight, typical = 1 / (error**2 + scatter), scatter
+        root = np.sqrt(weight)
+        residual -= design @ np.linalg.lstsq(design * root[:, None], residual * root)[0]
+    return residual, weight
 
 
 def _sizes(model: NoiseModel) -> Floats:
