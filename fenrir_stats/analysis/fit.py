@@ -111,7 +111,7 @@ def fit(
     channels = _checked_data(data)
     preset = choice("preset", preset, PRESETS)
     guide = rotation_period
-    settings = {
+    settings: dict[str, Any] = {
         "rotation_period": guide if guide is None else positive("rotation_period", guide, unit="d"),
         "preset": preset,
         "brightening": checked_brightening(PRESETS[preset] if brightening is None else brightening),

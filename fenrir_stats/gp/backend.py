@@ -45,12 +45,12 @@ class Covariance:
         with np.errstate(all="ignore"):
             return cls(Cov(np.array(time, dtype=float), **terms))
 
-    def set_parameters(self, values: Sequence[Any]) -> None:
+    def set_parameters(self, values: Sequence[float]) -> None:
         """Give every parameter of the ``Cov`` a new value, in its own order."""
         if len(values) != len(self.cov.param):
             raise InputError(f"The Cov has {len(self.cov.param)} parameters, not {len(values)}.")
         with np.errstate(all="ignore"):
-            self.cov.set_param([np.array(value, dtype=float)[()] for value in values])
+            self.cov.set_param([float(value) for value in values])
 
     @property
     def time(self) -> Floats:
@@ -133,7 +133,7 @@ class Covariance:
     def group_variance(self, group: Integers, weight: Floats) -> Floats:
         """Return the variance of Σ weight·y over each group of nearby points."""
         cov, index = self.cov, np.arange(self.size)
-        variance = np.bincount(group, weight**2 * cov.A)
+        variance: Any = np.bincount(group, weight**2 * cov.A)
         last = np.zeros(variance.size, dtype=np.intp)
         np.maximum.at(last, group, index)
         # Walk out along the sub-diagonals, following only points whose group reaches that far.

@@ -2,6 +2,7 @@
 
 import json
 import math
+import tokenize
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -113,5 +114,5 @@ class Chain:
 # What numpy and zipfile raise for a file with a wrong byte, wherever it lies.
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, ArithmeticError, OSError, EOFError, RuntimeError),
-    *(SyntaxError, zipfile.BadZipFile, zlib.error),
+    *(SyntaxError, MemoryError, tokenize.TokenError, zipfile.BadZipFile, zlib.error),
 )

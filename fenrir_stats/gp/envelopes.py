@@ -12,7 +12,8 @@ from .._checks import Floats
 TARGET_ERROR = 1e-3
 
 # Two exponentials closer than this in time scale cancel to rounding noise; three do so sooner.
-_PAIR_GAP, _TRIPLE_GAP = 3e-4, 1e-2
+_PAIR_GAP, _TRIPLE_GAP = 5e-3, 1e-2
+_EQUAL = 1e-5
 # spleaf's Matérn 3/2 subtracts epochs in units of its time scale, which must stay small.
 _MATERN_SPAN = 3e3
 _MOST_SHAPES = 12
@@ -42,21 +43,35 @@ class Envelope(NamedTuple):
 def lorentzian_product(height: float, timescales: Sequence[float], span: float) -> list[Envelope]:
     """Return the envelopes whose sum has the spectrum ``height / Π (1 + (2πf timescale)²)``.
 
-    `span` is the length of the data in days. Time scales too close for partial fractions are merged
-    or moved apart about their geometric mean, which changes the sum at second order only.
+    `span` is the length of the data in days.
     """
     scales = sorted(scale for scale in timescales if scale > 1e-30 * max(timescales))
-    if len(scales) == 2 and scales[1] < scales[0] * (1 + _PAIR_GAP):
-        middle = math.sqrt(scales[0] * scales[1])
-        if span < _MATERN_SPAN * middle:
-            return [Envelope(height / (2 * sum(scales)), middle, slope=1.0)]
-    if len(scales) == 3 and scales[2] < scales[0] * (1 + 2 * _TRIPLE_GAP):
+    gaps = np.diff(np.log(scales)).tolist()
+    if len(gaps) == 1 and gaps[0] < _EQUAL and span < _MATERN_SPAN * scales[0]:
+        return [Envelope(height / (2 * sum(scales)), sum(scales) / 2, slope=1.0)]
+    if len(gaps) == 2 and sum(gaps) < 2 * _TRIPLE_GAP:
         middle = math.prod(scales) ** (1 / 3)
-        scales = [middle * (1 + _TRIPLE_GAP) ** step for step in (-1, 0, 1)]
-    for index in range(len(scales) - 1):
-        if scales[index + 1] < scales[index] * (1 + _PAIR_GAP):
-            low = math.sqrt(scales[index] * scales[index + 1] / (1 + _PAIR_GAP))
-            scales[index : index + 2] = low, low * (1 + _PAIR_GAP)
+        return _fractions(height, [middle * math.exp(step * _TRIPLE_GAP) for step in (-1, 0, 1)])
+    if not gaps or min(gaps) >= _PAIR_GAP:
+        return _fractions(height, scales)
+    # The sum is smooth in the square of the gap, so it is extrapolated from two safe gaps.
+    first = gaps.index(min(gaps))
+    middle, others = (
+        math.sqrt(scales[first] * scales[first + 1]),
+        scales[:first] + scales[first + 2 :],
+    )
+    wide = ((gaps[first] / _PAIR_GAP) ** 2 - 1) / 3
+    return [
+        envelope
+        for share, half in ((1 - wide, _PAIR_GAP / 2), (wide, _PAIR_GAP))
+        for envelope in _fractions(
+            height * share, [middle * math.exp(-half), middle * math.exp(half), *others]
+        )
+    ]
+
+
+def _fractions(height: float, scales: list[float]) -> list[Envelope]:
+    """Return the partial fractions of `lorentzian_product`, for distinct time scales."""
     shares = [
         math.prod(own**2 / ((own - other) * (own + other)) for other in scales if other != own)
         for own in scales

@@ -157,6 +157,11 @@ def parameters_of(
     switches |= {kind: [f"{name}_{kind}" for name in data] for kind in ("granulation", "drift")}
     for kind, sizes in switches.items():
         if all(not found[size].free and found[size].prior == 0 for size in sizes):
+            if f"{kind}_timescale" in priors:
+                raise InputError(
+                    f"{kind}_timescale has no effect while {' and '.join(sizes)} = 0: give that a "
+                    "prior too, or leave the time scale out."
+                )
             del found[f"{kind}_timescale"]
     return found
 

@@ -71,7 +71,7 @@ class Matrix:
         for term in self.terms:
             period, alpha, beta = _series_parameters(term, scale)
             values += _envelope_parameters(term.envelope)
-            values += [alpha] if len(alpha) == 1 else [period, alpha, beta]
+            values += [*alpha.flat] if len(alpha) == 1 else [period, *alpha.flat, *beta.flat]
         self.covariance.set_parameters(values)
 
     def predict(
@@ -92,7 +92,7 @@ class Matrix:
         self._series, self._components = [], {}
         for number, term in enumerate(self.terms):
             series = kernels.MultiFourierKernel(
-                *_series_parameters(term, 1.0), list(epochs.index.values()), vectorize=True
+                *_series_parameters(term, 1.0), list(epochs.index.values())
             )
             envelope = _ENVELOPES[term.envelope.kind](*_envelope_parameters(term.envelope))
             key = f"{term.component}_term{number}"

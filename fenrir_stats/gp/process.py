@@ -23,6 +23,7 @@ from .terms import terms_of
 
 MAX_HARMONICS = 256
 _WORTH_A_WARNING = 0.01
+_PLOTTED_PAIRS = 10**7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -269,9 +270,9 @@ class GaussianProcess(Result):
         shown_parts = {}
         for name, residual in self._matrix.epochs.split(self._residual).items():
             series = self.data[name]
-            # The mean is cheap and must resolve the rotation; the costly variance is smoother.
-            fine, coarse = (np.linspace(*series.time[[0, -1]], count) for count in (8000, 1000))
-            fine = np.union1d(fine, series.time)
+            fine = np.union1d(np.linspace(series.time[0], series.time[-1], 8000), series.time)
+            # The variance costs a pass over the data for each epoch, so long series get fewer.
+            coarse = fine[:: 1 + len(fine) * len(self._residual) // _PLOTTED_PAIRS]
             mean = self.predict(fine, channel=name, variance=False).mean
             std = np.interp(fine, coarse, np.asarray(self.predict(coarse, channel=name).std))
             shown_parts[name] = (series.time, residual, series.unit, fine, mean, std)

@@ -131,10 +131,11 @@ def _periodic_starts(posterior: Posterior, data: Mapping[str, Series], count: in
     levels = np.pad(posterior(np.array([start(x) for x in grid])), 1, constant_values=-np.inf)
     peaks = np.flatnonzero((levels[1:-1] >= levels[2:]) & (levels[1:-1] >= levels[:-2]))
     sources = [grid[peaks[np.argsort(-levels[peaks + 1], kind="stable")]]]
+    band = float(np.exp(-high)), float(np.exp(-low))
     for series in data.values():
         if 0 < np.ptp(series.time) < 1e5 * np.exp(low):
             found = strongest_frequencies(
-                series.time, centred(series), np.ones(len(series)), *np.exp([-high, -low]), count
+                series.time, centred(series), np.ones(len(series)), *band, count
             )
             # The strongest line is often the first harmonic.
             sources.append(np.log(np.array([1, 2]) / found[:, None]).ravel())

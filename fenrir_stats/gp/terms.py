@@ -85,7 +85,7 @@ def fourier_factor(weights: Floats, coefficients: Complexes) -> Complexes:
     if not len(weights):
         return np.zeros((coefficients.shape[2], coefficients.shape[1], 1), complex)
     rows = coefficients.transpose(2, 0, 1) * np.sqrt(weights)[:, None]
-    factor = np.linalg.qr(rows, mode="r").transpose(0, 2, 1).astype(complex)
+    factor = np.array(np.linalg.qr(rows, mode="r"), complex).transpose(0, 2, 1)
     factor[1:] *= np.sqrt(2)
     factor[0] = factor[0].real
     return factor
@@ -122,7 +122,7 @@ def _spots(spots: Spots, names: Names, found: Nodes, span: float) -> list[Term]:
                 for sizes in classes
             )  # type: ignore[arg-type,return-value]
         )
-    if spots.differential_rotation and len(found.weights) and envelopes:
+    if spots.differential_rotation and len(found.weights) and rate:
         rings, shear_error = _rings(spots, found, envelopes)
     else:
         rings = [(spots.rotation_period, fourier_factor(found.weights, found.coefficients))]
