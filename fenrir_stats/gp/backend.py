@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from spleaf import Spleaf
 from spleaf.cov import Cov
 
 from .._checks import Floats, Integers
@@ -35,13 +36,11 @@ class Covariance:
     @classmethod
     def build(cls, time: Floats, terms: Mapping[str, Any], rank: int) -> "Covariance":
         """Return the covariance of spleaf terms of total `rank`, if it fits in memory."""
-        each = 8 * (rank + 8) ** 2
-        remedy = "use fewer harmonics or channels, or bin the data"
-        require_memory(len(time), each, f"points at rank {rank}", remedy)
+        needed = _required_bytes(len(time), rank)
         if cls._uncollected > _COLLECT_AFTER_BYTES:
             gc.collect()
             cls._uncollected = 0.0
-        cls._uncollected += each * len(time)
+        cls._uncollected += needed
         with np.errstate(all="ignore"):
             return cls(Cov(np.array(time, dtype=float), **terms))
 
@@ -179,3 +178,29 @@ class Covariance:
         ):
             out[:] = operation(row)
         return result
+
+
+class BareCovariance(Covariance):
+    """A semiseparable matrix with no epochs or parameters: fill its `arrays`, then `factorize`.
+
+    They are the diagonal, U, V and the decay from each point to the next, as spleaf defines them.
+    """
+
+    def __init__(self, size: int, rank: int) -> None:
+        _required_bytes(size, rank)
+        self.size, self._banded = size, np.zeros(0)
+        left, right, decay = (np.zeros((rows, rank)) for rows in (size, size, size - 1))
+        self.arrays = np.ones(size), left, right, decay
+        bands = np.zeros(size, dtype=int)
+        self.cov = Spleaf(*self.arrays, -np.arange(size), bands, self._banded)
+
+    def factorize(self) -> None:
+        self.cov.set_param(*self.arrays, self._banded)
+
+
+def _required_bytes(size: int, rank: int) -> int:
+    """Return the memory that spleaf takes, or refuse if there is not that much."""
+    each = 8 * (rank + 8) ** 2
+    remedy = "use fewer harmonics or channels, or bin the data"
+    require_memory(size, each, f"points at rank {rank}", remedy)
+    return size * each

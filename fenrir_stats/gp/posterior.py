@@ -8,29 +8,32 @@ import numpy as np
 from .._checks import Floats
 from ..data import Series
 from ..errors import InputError
+from .backend import Covariance
+from .direct import DirectMatrix, is_direct
 from .family import Family, group_name
 from .matrix import Epochs, Matrix
 from .noise_model import restricted_likelihood
 from .priors import Space
-from .terms import terms_of
+from .terms import Term, terms_of
 
 
 class Likelihood:
-    """The likelihood of named parameters. It keeps one ``Cov``, and updates it in place."""
+    """The likelihood of named parameters. It keeps one matrix, and updates it in place."""
 
     def __init__(self, family: Family, data: Mapping[str, Series]) -> None:
         self.family, self.epochs = family, Epochs(data)
         groups, group = self.epochs.groups, self.epochs.group
         self.jitter_names = [group_name("jitter", data, *each) for each in groups]
         self.offset_names = [group_name("offset", data, *each) for each in groups]
-        self._design = (group[:, None] == np.arange(len(groups))).astype(float)
+        self._design = (group[:, None] == np.arange(len(groups))).astype(float, order="F")
         self._first = self._design.argmax(axis=0)
         # Large zero points would cost the solver digits.
         self._value = self.epochs.value - self.epochs.value[self._first][group]
+        self._direct = DirectMatrix(self.epochs)
         self._matrix: Matrix | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_matrix": None}
+        return self.__dict__ | {"_direct": DirectMatrix(self.epochs), "_matrix": None}
 
     def evaluate(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
         """Return ln L under flat priors on the offsets, their best values, and a matrix R.
@@ -41,14 +44,18 @@ class Likelihood:
         model, nodes = self.family.member(values)
         terms = terms_of(model, epochs.names, self.family.harmonics, epochs.span, nodes)
         jitters = np.array([values[name] for name in self.jitter_names])
+        covariance = self._covariance(terms, jitters)
+        level, residual, basis = restricted_likelihood(covariance, self._value, self._design)
+        return level, (epochs.value - residual)[self._first], basis[:, self._first]
+
+    def _covariance(self, terms: list[Term], jitters: Floats) -> Covariance:
+        if is_direct(terms):
+            return self._direct.update(terms, jitters)
         if self._matrix is None:
-            self._matrix = Matrix(epochs, terms, jitters)
+            self._matrix = Matrix(self.epochs, terms, jitters)
         else:
             self._matrix.update(terms, jitters)
-        level, residual, basis = restricted_likelihood(
-            self._matrix.covariance, self._value, self._design
-        )
-        return level, (epochs.value - residual)[self._first], basis[:, self._first]
+        return self._matrix.covariance
 
     def __call__(self, task: tuple[Mapping[str, float], Floats]) -> Floats:
         """Return ln L, or -inf if there is none, then the offsets drawn with unit normals."""

@@ -115,11 +115,14 @@ def test_the_sun_has_the_papers_eighteen_parameters():
         assert priors[name].expect(lambda x: 1, ub=40) == pytest.approx(priors[name].cdf(40))
 
 
-def test_the_likelihood_integrates_the_offsets_out():
+@pytest.mark.parametrize("rise", [0.0, 0.3, 0.999, 1.0])
+def test_the_likelihood_integrates_the_offsets_out(rise):
     _, data = star(9.0, 0, 30)
-    space = Space(parameters_of(data, "sun", False, None, {}))
+    space = Space(parameters_of(data, "sun", False, None, {"rise_fraction": rise}))
     values, family = space.values(space.coordinates({})), Family(("rv", "flux"), "plage", 3)
-    level, offsets, root = Likelihood(family, data).evaluate(values)
+    likelihood = Likelihood(family, data)
+    likelihood.evaluate(values | {"rotation_period": 5.0, "rv_granulation": 0.0})
+    level, offsets, root = likelihood.evaluate(values)
     gp = fs.GaussianProcess(
         family.model(values),
         data,
