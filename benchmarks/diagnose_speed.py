@@ -1,4 +1,4 @@
-"""The bootstrap against arch, the cost of ten times the points, and a file from the command line."""
+"""The bootstrap against arch, the cost of ten times the points, and a whole command."""
 
 import argparse
 import resource

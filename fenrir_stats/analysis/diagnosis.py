@@ -233,7 +233,8 @@ class Diagnosis(Result):
         for test in tests:
             test.plot(axes[test.name])
         for test in tests[1:]:
-            axes[test.name].get_legend().remove()
+            if legend := axes[test.name].get_legend():
+                legend.remove()
         if ax is None:
             verdict = "non-Gaussian" if self.verdict == "non-gaussian" else "no evidence"
             axes["series"].figure.suptitle(f"Verdict: {verdict} (p = {self.pvalue:.2g})")

@@ -104,7 +104,7 @@ def serve() -> None:
     # Ctrl-C reaches every process of the terminal, and the parent decides what it means.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         function, args, kwargs = pickle.load(sys.stdin.buffer)
         answers.write(pickle.dumps(function(*args, **kwargs)))
         answers.flush()

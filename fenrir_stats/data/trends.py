@@ -95,7 +95,8 @@ def _at_same_epochs(series: Series, regressor: Series, name: str) -> Floats:
 def _in_time_order(series: Series, regressor: Any, name: str) -> Floats:
     """Arrays follow the rows that the user gave; for a file, they follow ``series.time``."""
     try:
-        values = np.ma.filled(np.ma.asarray(getattr(regressor, "value", regressor), float), np.nan)
+        given: Any = np.ma.asarray(getattr(regressor, "value", regressor), float)
+        values = np.asarray(given.filled(np.nan))
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers, or name a column of the file.") from None
     from_file = series.source.name is not None

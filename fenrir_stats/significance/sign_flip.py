@@ -47,5 +47,5 @@ def sign_flip_test(
     influence: Floats, block: Integers, n_resamples: int, rng: np.random.Generator
 ) -> tuple[float, Floats]:
     """Return the p-value of Σ influence, and its null distribution."""
-    null = flipped_sums(np.bincount(block, influence), n_resamples, rng)
+    null = flipped_sums(np.bincount(block, influence).astype(float), n_resamples, rng)
     return float(two_sided(influence.sum(), null, symmetric=True)), null

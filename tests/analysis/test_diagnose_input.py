@@ -102,7 +102,7 @@ def test_an_outlier_counts_unless_its_error_bar_owns_up(size):
         assert flagged.tests[name].statistic == pytest.approx(
             dropped.tests[name].statistic, abs=0.05
         )
-    assert flagged.null["jitter"]["all"] == pytest.approx(dropped.null["jitter"]["all"], rel=0.05)
+    assert flagged.standardised.std() == pytest.approx(1, abs=0.05)
 
 
 T, Y = TIME[:60], NOISE[:60]
