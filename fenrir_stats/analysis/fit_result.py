@@ -159,7 +159,7 @@ class Fit(Result):
         if not chosen:
             raise InputError("names is empty: give at least one parameter to draw.")
         samples = np.column_stack([self.sampling.samples[name] for name in chosen])
-        wide = [x.min() > 0 and x.max() > 10 * x.min() for x in samples.T]
+        wide = [x.min() > 0 and x.max() > 30 * x.min() for x in samples.T]
         return draw_corner(
             samples,
             [self._label(name).replace(" (", "\n(") for name in chosen],

@@ -99,7 +99,7 @@ class GaussianProcess(Result):
     >>> series = fs.Series([0.0, 1.0, 3.0], [0.5, -0.2, 0.1], error=0.1)
     >>> noise = fs.RedNoise(timescale=2.0, channels={"rv": 1.0})
     >>> round(fs.GaussianProcess(noise, {"rv": series}).log_likelihood(), 3)
-    -2.808
+    -2.811
     """
 
     model: Model

@@ -21,6 +21,7 @@ from ..errors import InputError
 from ..report.files import PathLike
 from ..report.progress import progress_bar
 from .chain import TRUSTED_LENGTH, Chain
+from .imitation import Imitation
 from .posterior import Likelihood, Posterior
 from .search import widths
 
@@ -88,10 +89,10 @@ def _block(posterior: Posterior, chain: Chain, count: int, bar: Any) -> Floats:
     """Return the next steps. They depend on the chain alone, so a resumed run repeats them."""
     emcee, size = require_emcee(), chain.size
     rng = np.random.default_rng([chain.seed, chain.steps])
-    moves = [(emcee.moves.DEMove(), 0.4)]
+    moves = [(emcee.moves.DEMove(), 0.3)]
     if chain.steps >= _LEARN_AFTER:
-        past = chain.history[len(chain.history) // 3 :, :, :size].reshape(-1, size)
-        moves.append((emcee.moves.MHMove(_Imitation(past)), 0.6))
+        past = chain.history[len(chain.history) // 3 :, :, :size]
+        moves.append((emcee.moves.MHMove(Imitation(past, rng)), 0.7))
     sampler = emcee.EnsembleSampler(
         len(chain.walkers),
         size,
@@ -114,49 +115,6 @@ def _block(posterior: Posterior, chain: Chain, count: int, bar: Any) -> Floats:
         rows.append(np.column_stack([state.coords, state.log_prob, state.blobs]))
         bar.update()
     return np.array(rows)
-
-
-class _Imitation:
-    """Proposes fresh draws from a likeness of the chain so far, for Metropolis and Hastings.
-
-    Each coordinate is bent until its quantiles are normal, and a Student's t is laid over the
-    result. One accepted draw crosses the posterior, which takes a random walk dozens of steps.
-    """
-
-    _SCORES = np.linspace(-2.4, 2.4, 9)
-    _FREEDOM = 8
-
-    def __init__(self, past: Floats) -> None:
-        knots = np.quantile(past, stats.norm.cdf(self._SCORES), axis=0)
-        knots += (1e-3 * past.std(axis=0) + 1e-12) * self._SCORES[:, None]
-        # Straight lines go on far past the outer knots, so that every point can be proposed.
-        self._knots, self._scores = (
-            np.concatenate([[x[0] - 1e6 * (x[1] - x[0])], x, [x[-1] + 1e6 * (x[-1] - x[-2])]])
-            for x in (knots, self._SCORES)
-        )
-        scores = self._bent(past)[0]
-        shape = np.atleast_2d(np.cov(scores.T)) + 1e-6 * np.eye(past.shape[1])
-        self._law = stats.multivariate_t(scores.mean(axis=0), 0.9 * shape, df=self._FREEDOM)
-
-    def _bent(self, points: Floats) -> tuple[Floats, Floats]:
-        """Return the normal scores, and the logarithm of the Jacobian of that change."""
-        scores, stretch = np.empty_like(points), np.zeros(len(points))
-        for axis, knots in enumerate(self._knots.T):
-            scores[:, axis] = np.interp(points[:, axis], knots, self._scores)
-            piece = np.searchsorted(knots[1:-1], points[:, axis])
-            stretch += np.log(np.diff(self._scores) / np.diff(knots))[piece]
-        return scores, stretch
-
-    def _log_density(self, points: Floats) -> Floats:
-        scores, stretch = self._bent(points)
-        return self._law.logpdf(scores) + stretch
-
-    def __call__(self, points: Floats, random: Any) -> tuple[Floats, Floats]:
-        scores = self._law.rvs(len(points), random_state=random).reshape(points.shape)
-        fresh = np.column_stack(
-            [np.interp(s, self._scores, k) for s, k in zip(scores.T, self._knots.T, strict=True)]
-        )
-        return fresh, self._log_density(points) - self._log_density(fresh)
 
 
 _served: list[Likelihood] = []

@@ -78,11 +78,19 @@ def draw_corner(
     )
     figure.subplots_adjust(left=1.0 / side, bottom=1.0 / side)
     grid = np.array(figure.axes).reshape(count, count)
+    for panel in grid.flat:
+        panel.tick_params(which="minor", labelbottom=False, labelleft=False)
     for panel, column, log, prior in zip(
         grid.diagonal(), samples.T, logarithmic, priors, strict=True
     ):
         if prior is not None:
             # The histograms have 20 bins between the extreme samples.
             edges = (np.geomspace if log else np.linspace)(column.min(), column.max(), 21)
-            panel.stairs(len(column) * np.diff(prior.cdf(edges)), edges, color="k", linestyle="--")
+            panel.stairs(
+                len(column) * np.diff(prior.cdf(edges)),
+                edges,
+                baseline=None,
+                color="k",
+                linestyle="--",
+            )
     return grid

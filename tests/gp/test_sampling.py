@@ -10,6 +10,7 @@ from scipy import stats
 import fenrir_stats as fs
 from fenrir_stats.gp import chain as chains
 from fenrir_stats.gp import sampler
+from fenrir_stats.gp.imitation import Imitation
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
 
@@ -102,6 +103,24 @@ def test_an_interrupted_chain_resumes_to_the_same_samples_on_any_workers(tmp_pat
     assert run(10, chain=tmp_path / "second.npz").sampling.steps == 15
     assert same_samples(whole, run(30, chain=tmp_path / "second.npz", workers=2))
     assert not same_samples(whole, run(30, rng=1))
+
+
+def test_the_imitation_gives_a_small_mode_its_true_weight():
+    rng, random = np.random.default_rng(0), np.random.RandomState(0)
+
+    def log_density(points):
+        near, far = (np.sum((points - center) ** 2, axis=1) for center in (0, 5))
+        return np.logaddexp(np.log(0.8) - near / 2, np.log(0.2) - far / 2)
+
+    # In the history, one walker of 20 has stayed in the mode that should hold a fifth.
+    history = rng.normal(size=(300, 20, 4))
+    history[:, 0] += 5
+    propose, points = Imitation(history, rng), rng.normal(size=(2000, 4))
+    for _ in range(60):
+        fresh, factor = propose(points, random)
+        taken = np.log(rng.random(2000)) < log_density(fresh) - log_density(points) + factor
+        points[taken] = fresh[taken]
+    assert np.mean(points.mean(axis=1) > 2.5) == pytest.approx(0.2, abs=4 * np.sqrt(0.16 / 2000))
 
 
 def test_a_short_chain_says_so():
