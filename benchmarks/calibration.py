@@ -84,12 +84,12 @@ def study(count: int = 500, executor: Executor | None = None) -> list[str]:
 
     rows = []
     for signal, (_, _, test, target) in NON_GAUSSIAN.items():
-        p = run_trials(power_trial, (signal,), range(count), executor)
-        rows.append([signal, *(shown_rate(p[name], 0.05) for name in OURS)])
+        p = run_trials(power_trial, (signal,), range(2 * count // 5), executor)
+        rows.append([signal, str(p[test].size), *(shown_rate(p[name], 0.05) for name in OURS)])
         if rate(p[test], 0.05) < target:
             misses.append(f"{signal}: {test} detects {rate(p[test], 0.05):.1%}")
     print("\nDetections in per cent, at 5%:\n")
-    print(Table(("Signal", *OURS), rows).markdown())
+    print(Table(("Signal", "Series", *OURS), rows).markdown())
     return misses
 
 

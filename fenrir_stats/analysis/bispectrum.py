@@ -135,7 +135,7 @@ def segment_bispectrum(
         spectrum[:, 0] = 0
     settings |= {"segment_days": samples * dt, "n_segments": count, "taper": taper, "dt": dt}
     return Bispectrum(
-        np.fft.rfftfreq(samples, dt),
+        np.fft.rfftfreq(samples, dt).astype(float),
         (spectrum, spectrum, spectrum),
         Segments(samples * dt * np.arange(count), samples * dt),
         (np.full(count, np.sum(gain**2) / dt), np.full(count, np.sum(gain**3) / dt**2)),
@@ -154,7 +154,7 @@ def _checked_segments(x: Any) -> check.Floats:
         raise InputError(f"x must have the shape (segments, samples), not {values.shape}.")
     if values.shape[0] < 1 or values.shape[1] < 4:
         raise InputError(
-            f"x of shape {values.shape} is empty or too short: give at least one segment of 4 samples."
+            f"x of shape {values.shape} is empty or too short: a segment needs 4 samples."
         )
     if not np.isfinite(sums := values.sum(axis=1)).all():
         raise InputError(

@@ -115,9 +115,10 @@ class Bispectrum(Result):
         self._require_segments("A p-value", MIN_SEGMENTS)
         count, transform = self.settings["n_resamples"], self._transform
         for_draws, for_flips = np.random.default_rng([self._entropy, 1]).spawn(2)
-        draws = transform and map(
-            transform, transform.channels.surrogates(count, for_draws, 2 * self._spectra[0].size)
-        )
+        draws = None
+        if transform is not None:
+            width = 2 * self._spectra[0].size
+            draws = map(transform, transform.channels.surrogates(count, for_draws, width))
         return map_significance(self._spectra, self._segments, draws, count, for_flips)
 
     @property
@@ -192,14 +193,14 @@ class Bispectrum(Result):
             self.bicoherence_squared,
             self.biphase,
             significant=pvalues <= self.settings["alpha"],
-            window=self._transform and (fine, self._transform.first.spectral_window(fine)),
+            window=(fine, self._transform.first.spectral_window(fine)) if self._transform else None,
             rotation_period=self.settings.get("rotation_period"),
             title=self._title() + (f", p = {self.pvalue:.2g}" if tested else ""),
         )
 
     def __repr__(self) -> str:
         return (
-            f"{type(self).__name__}({self.frequency.size} frequencies to {self.frequency[-1]:.3g}/d, "
+            f"{type(self).__name__}({self.frequency.size} frequencies, "
             f"{self.settings['n_segments']} segments of {self.settings['segment_days']:.4g} d)"
         )
 

@@ -79,8 +79,8 @@ def channel_lag(
     It is positive when the first channel peaks earlier. Channels that vary in opposite senses, such
     as RV and the flux of dark spots, are near ±180°. The error is from the block bootstrap.
 
-    `series` is {channel: Series}, each with its own epochs, and `segment_days` is three rotations by
-    default. The other options are those of `bispectrum`.
+    `series` is {channel: Series}, each with its own epochs, and `segment_days` is three rotations
+    by default. The other options are those of `bispectrum`.
 
     Examples
     --------

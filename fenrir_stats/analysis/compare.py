@@ -10,7 +10,8 @@ from .. import _checks as check
 from .._checks import FrozenMapping, Seed
 from .._version import __version__
 from ..errors import InputError, WarningLog, warning_once
-from ..model import Model, Spots
+from ..model import Model, RedNoise, Spots
+from ..model.responses import with_amplitude
 from ..report.document import Block, Result, Text
 from .channels import named_series, reduce_each, trend_options
 from .expected import ESTIMATORS, ExpectedEstimate, estimates_table, expected_estimate
@@ -19,6 +20,9 @@ from .matched import MatchedTest, matched_test
 from .matched_maps import MatchMap
 
 SCHEMA = 1
+_SIMULATIONS = 199
+_WITH_RATE = "Below, the model has the rate found above, which makes its fit look a little better."
+_WITHOUT_RATE = "No rate was measured, so below the model keeps the one that it assumes."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +35,7 @@ class Comparison(Result):
     geometry, windows : its searches over inclination and latitude, and over rise and decay.
     expected : an `expected_estimate` by estimator, or None where the epochs cannot support it.
     forecast : for these epochs and errors.
+    model : that of `expected` and `forecast`: refitted and, if detected, at the rate found.
     fitted : whether the model was fitted here.
     """
 
@@ -39,6 +44,7 @@ class Comparison(Result):
     windows: MatchMap
     expected: Mapping[str, ExpectedEstimate | None]
     forecast: Forecast
+    model: Model
     fitted: bool
     warnings: tuple[str, ...]
     _name: str
@@ -93,19 +99,11 @@ class Comparison(Result):
         return f"Comparison(pvalue={self.pvalue:.2g}, amplitude={self.matched.amplitude:.3g})"
 
     def _model(self) -> str:
-        parts = [
-            f"spots that rise in {part.window.rise:.3g} d and decay in {part.window.decay:.3g} d, "
-            f"turning in {part.rotation_period:.4g} d at an inclination of {part.inclination:.0f} deg"
-            if isinstance(part, Spots)
-            else type(part).__name__
-            for part in self.matched.model.components
-        ]
-        if self.fitted:
-            origin = "Fitted to these data, with the rate and the size scatter assumed"
-        else:
+        origin = "Fitted to these data"
+        if not self.fitted:
             factors = ", ".join(f"{scale:.3g}" for scale in self.matched.scale.values())
             origin = f"The model given, scaled by {factors}"
-        return f"{origin}: {'; '.join(parts)}."
+        return f"{origin}: {'; '.join(map(_described, self.model.components))}."
 
     def _blocks(self, *, warnings: bool = True) -> list[Block]:
         return [
@@ -114,6 +112,7 @@ class Comparison(Result):
             *self.matched._blocks(warnings=False),
             *self.geometry._blocks(),
             *self.windows._blocks(),
+            Text(_WITH_RATE if self.model is not self.matched.model else _WITHOUT_RATE, "note"),
             *estimates_table([one for one in self.expected.values() if one is not None]),
             *self.forecast._blocks(),
             *(Text(f"Warning: {text}", "warning") for text in self.warnings if warnings),
@@ -137,13 +136,16 @@ def compare(
     """Run `matched_test` with its searches, each `expected_estimate`, and a `forecast`.
 
     Without a `model`, one is fitted to the residuals first, guided by `rotation_period`. The other
-    options are those of `matched_test`. The expected estimates are for the first channel, and for the
-    model after its scale and jitter have been refitted.
+    options are those of `matched_test`. The expected estimates, of the first channel, and the
+    forecast use the model with its scale and jitter refitted and, if detected, the rate found.
     """
     if model is not None and rotation_period is not None:
         raise InputError("rotation_period guides a fit, but the model has its own: leave it out.")
     trend = trend_options(trend_degree, bin_hours, remove_periods, regressors)
-    common = {"alpha": check.fraction("alpha", alpha), "n_resamples": check.resamples(n_resamples)}
+    common: dict[str, Any] = {
+        "alpha": check.fraction("alpha", alpha),
+        "n_resamples": check.resamples(n_resamples),
+    }
     for_fit, for_matching, for_forecast, *for_estimates = check.generator(rng).spawn(6)
     fitted = model is None
     lone = "rv" if model is None else getattr(model, "channel_names", ("rv",))[0]
@@ -159,16 +161,16 @@ def compare(
             model = fit(residuals, rotation_period=rotation_period, rng=for_fit).model
         matched = matched_test(data, model, channels=channels, **trend, **common, rng=for_matching)
         used = {name: data[name] for name in matched.settings["channels"]}
-        first = next(iter(used))
+        first, best = next(iter(used)), _at_measured_rate(matched)
         expected: dict[str, ExpectedEstimate | None] = {}
         for estimator, own in zip(ESTIMATORS, for_estimates, strict=True):
             try:
                 expected[estimator] = expected_estimate(
                     {first: used[first]},
-                    matched.model,
+                    best,
                     estimator=estimator,
                     jitter={first: matched.jitter[first]},
-                    n_resamples=min(n_resamples, 499),
+                    n_resamples=min(n_resamples, _SIMULATIONS),
                     rng=own,
                     **trend,
                 )
@@ -177,16 +179,34 @@ def compare(
                 log(f"The expected {estimator.replace('_', ' ')} is left out. {error}")
         planned = forecast(
             used,
-            matched.model,
+            best,
             jitter=matched.jitter,
             trend_degree=trend_degree,
             bin_hours=bin_hours,
             alpha=alpha,
-            n_resamples=int(np.clip(n_resamples, 99, 999)),
+            n_resamples=int(np.clip(n_resamples, 99, _SIMULATIONS)),
             rng=for_forecast,
         )
         searches = matched.geometry(), matched.windows()
     name = f"{used[first].source.name or ', '.join(used)} against the model"
     return Comparison(
-        matched, *searches, FrozenMapping(expected), planned, fitted, tuple(log.texts), name
+        matched, *searches, FrozenMapping(expected), planned, best, fitted, tuple(log.texts), name
     )
+
+
+def _at_measured_rate(matched: MatchedTest) -> Model:
+    """Return the model with the rate found, where one is detected, and the same covariance."""
+    if matched.pvalue > matched.settings["alpha"] or matched.amplitude <= 0:
+        return matched.model
+    return with_amplitude(matched.model, matched.amplitude)
+
+
+def _described(part: Model) -> str:
+    if isinstance(part, Spots):
+        return (
+            f"spots that rise in {part.window.rise:.3g} d and decay in {part.window.decay:.3g} d, "
+            f"turning in {part.rotation_period:.4g} d, seen at {part.inclination:.0f} deg"
+        )
+    if isinstance(part, RedNoise):
+        return f"red noise over {part.timescale:.3g} d"
+    return type(part).__name__

@@ -177,7 +177,7 @@ def lagged_cumulant(
     counts = check.generator(rng).multinomial(
         len(sums), [1 / len(sums)] * len(sums), ERROR_RESAMPLES
     )
-    error = _scatter((estimator.combine(np.tensordot(row, sums, 1)) for row in counts), value)
+    error = _scatter((estimator.combine(list(np.tensordot(row, sums, 1))) for row in counts), value)
     name = "Third cumulant" if fixed is None else f"Fourth cumulant at τ3 = {fixed:g} d"
     settings = {"fixed_lag": fixed, "lag_width": estimator.width, "block_days": blocks[0]}
     return _finished(data, estimator.lags, value, error, settings, rng, name, "τ{} (d)", 0)
@@ -203,8 +203,8 @@ def trispectrum(
     """Measure the slice T(f1, f2, −f2): how the powers at f1 and at f2 vary together.
 
     The three Gaussian pairings are removed. Gaps make segments unlike, which leaves a little of
-    them, so the mean over `n_resamples` Gaussian surrogates is removed too. The result compares with
-    ``model.polyspectrum(f1, f2, -f2, channels=(a, b, b, a))``. Segments do not overlap.
+    them, so the mean over `n_resamples` Gaussian surrogates is removed too. The result compares
+    with ``model.polyspectrum(f1, f2, -f2, channels=(a, b, b, a))``. Segments do not overlap.
 
     `channels` is the pair (a, b), at f1 and f2. The other options are those of `bispectrum`.
 
@@ -278,5 +278,5 @@ def _finished(
         "value": data.unit(frequencies) or "value",
     }
     settings = data.settings | settings | {"rng": check.recorded_seed(rng)}
-    arrays = (check.frozen(array) for array in (grid, value, error))
-    return CumulantMap(*arrays, FrozenMapping(settings), tuple(data.log.texts), labels)
+    grid, value, error = (check.frozen(array) for array in (grid, value, error))
+    return CumulantMap(grid, value, error, FrozenMapping(settings), tuple(data.log.texts), labels)

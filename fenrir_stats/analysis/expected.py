@@ -27,7 +27,7 @@ from .spectra import segment_spectra
 
 ESTIMATORS = ("third_moment", "lagged_cumulant", "bispectrum")
 _REPLICATES, _FEATURES = 8, 512
-_PILOT = 200
+_PILOT = 128
 
 Binned = Mapping[str, Floats]
 
@@ -47,7 +47,7 @@ class ExpectedEstimate(Result):
 
     Attributes
     ----------
-    measured, expected, difference : the data's estimate, the model's mean, and the first less the second.
+    measured, expected, difference : the data's estimate, the model's mean, and their difference.
     expected_error : the numerical error of `expected`.
     scatter : the standard deviation of the estimate over simulations of the model.
     statistic : the mean of ``|difference / scatter|²`` over the cells.
@@ -155,8 +155,10 @@ def expected_estimate(
         White noise beyond the error bars, as in `GaussianProcess`.
     lags, lag_width
         As in `lagged_cumulant`; by default 21 lags, three usual spacings apart.
-    segment_days, overlap, taper, max_frequency, weights, trend_degree, bin_hours, remove_periods, regressors
+    segment_days, overlap, taper, max_frequency, weights
         As in `bispectrum`.
+    trend_degree, bin_hours, remove_periods, regressors
+        As in `diagnose`.
     n_resamples : int
         The number of simulations.
     rng : int or numpy.random.Generator
@@ -205,7 +207,7 @@ def expected_estimate(
         for batch in _noisy_stars(data, model, jitter, number, np.size(measured), for_stars):
             yield np.abs(cubic.each(batch) - expected) ** 2
 
-    # The scatter comes from simulations of its own, which keeps the others exchangeable with the data.
+    # The scatter has simulations of its own, so the others stay exchangeable with the data.
     variance = sum(batch.sum(axis=0) for batch in misses(_PILOT)) / _PILOT
     used = np.nan_to_num(variance) > 1e-16 * np.nanmax(variance)
     if not np.any(used):
@@ -330,7 +332,7 @@ def _doubt_variance(data: Channels, model: Model) -> None:
         std, scatter = float(steady(model).std(channels=name)), float(channel.reduction.value.std())
         if not 0.2 < std / scatter < 3:
             data.log(
-                f"The model's variance is far from the data's in {name!r}: it scatters by {std:.3g} "
-                f"and the residuals by {scatter:.3g}. Check the units, or use the model that "
-                "matched_test has refitted."
+                f"The model's variance is far from the data's in {name!r}: it scatters by "
+                f"{std:.3g} and the residuals by {scatter:.3g}. Check the units, or use the "
+                "model that matched_test has refitted."
             )

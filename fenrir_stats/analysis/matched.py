@@ -38,7 +38,7 @@ def reduced_channels(
     for name in chosen or data:
         if name not in model.channel_names:
             raise InputError(
-                f"The model has no channel {name!r}, only {', '.join(map(repr, model.channel_names))}: "
+                f"The model has no channel {name!r}, only {', '.join(model.channel_names)}: "
                 "name the data as the model does."
             )
         check.choice("channels", name, data)
@@ -98,7 +98,7 @@ def matched_test(
     """
     if refit and jitter is not None:
         raise InputError("The refit finds the jitter itself: pass jitter= only with refit=False.")
-    settings = {
+    settings: dict[str, Any] = {
         "refit": bool(refit),
         "alpha": check.fraction("alpha", alpha),
         "confidence_level": check.number("confidence_level", confidence_level, 0.5, 0.98),
@@ -327,7 +327,8 @@ class MatchedTest(Result):
         return [
             Text(
                 f"{finding}: p = {self.pvalue:.2g} (surrogates {self.pvalue_gp:.2g}, sign-flip "
-                f"{shown(self.pvalue_block, 2)}; resolution {1 / (1 + settings['n_resamples']):.1g}).",
+                f"{shown(self.pvalue_block, 2)}; "
+                f"resolution {1 / (1 + settings['n_resamples']):.1g}).",
                 "verdict",
             ),
             Table(
@@ -346,4 +347,6 @@ class MatchedTest(Result):
 
 def _span(interval: tuple[float, float]) -> str:
     low, high = interval
-    return f"above {shown(low)}" if np.isinf(high) else f"{shown(low)} to {shown(high)}"
+    if np.isinf(high):
+        return f"above {shown(low)}" if low else "unbounded"
+    return f"{shown(low)} to {shown(high)}" if low else f"below {shown(high)}"

@@ -26,10 +26,10 @@ class MatchMap(Result):
 
     Attributes
     ----------
-    axes : the two named axes; ``statistic[i, j]`` is at the i-th of the first and j-th of the second.
+    axes : the two named axes; ``statistic[i, j]`` is at their i-th and j-th values.
     statistic : in standard deviations of the Gaussian null; NaN where nothing is visible.
     best : the axes' values at the largest ``|statistic|``. Neighbours within about 1 fit as well.
-    pvalue : of that cell, corrected for the search; the larger of `pvalue_gp` and `pvalue_block`.
+    pvalue : of the whole map, so corrected for the search; the larger of the two nulls'.
     """
 
     axes: Mapping[str, Floats]
@@ -70,8 +70,8 @@ class MatchMap(Result):
         best = ", ".join(f"{name} {value:.3g} {self._unit}" for name, value in self.best.items())
         return [
             Text(
-                f"Over {' and '.join(self.axes)}, the best match is {size.max():.1f} sigma at {best} "
-                f"(p = {self.pvalue:.2g}, corrected for the search); "
+                f"Over {' and '.join(self.axes)}, the best match is {size.max():.1f} sigma "
+                f"at {best} (p = {self.pvalue:.2g}, corrected for the search); "
                 f"{np.sum(size > size.max() - 1)} of {size.size} cells are within 1 sigma of it."
             )
         ]
@@ -148,10 +148,13 @@ def _search(
     ]
     flipped = None
     if matched.block_days is not None:
+        # Each cell gets its own scatter here, or the noisiest would decide every flip.
+        sums_scaled = sums[:, visible] / np.linalg.norm(sums[:, visible], axis=0)
         flips = [
-            np.abs(signs @ sums).max(axis=1) for signs in random_signs(len(sums), count, for_flips)
+            np.abs(signs @ sums_scaled).max(axis=1)
+            for signs in random_signs(len(sums), count, for_flips)
         ]
-        flipped = float(exceedance(peak, np.concatenate(flips)))
+        flipped = float(exceedance(np.abs(sums_scaled.sum(axis=0)).max(), np.concatenate(flips)))
     shape = [axis.size for axis in axes.values()]
     return MatchMap(
         FrozenMapping({name: frozen(axis) for name, axis in axes.items()}),

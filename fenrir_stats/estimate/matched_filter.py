@@ -1,7 +1,7 @@
 """The cubic filter matched to features that rise, turn and decay, in time linear in the epochs.
 
-For peak times u on a grid, Z_ck(u) = Σ_i W(t_i − u) exp(2πi k t_i / P) x_i sums channel c at harmonic
-k, by one recursion forward and one backward. The mean over longitude of (gᵀx)³ is then a sum of the
+For peak times u on a grid, Z_ck(u) = Σ_i W(t_i − u) exp(2πi k t_i / P) x_i sums channel c at
+harmonic k, by one recursion each way. The mean over longitude of (gᵀx)³ is then a sum of the
 terms Z_ck Z_dl conj Z_e(k+l), each times a coupling that the model supplies.
 """
 
@@ -86,7 +86,8 @@ class MatchedFilter:
             _add_terms(sums, self._rows, pairs, block, parts)
             total = np.moveaxis(parts[:, :, 0] + 1j * parts[:, :, 1], -1, 0)
             found[rows] = total[: len(found[rows])]
-        return found * (self.counts * self.step / 6)
+        found *= self.counts * self.step / 6
+        return found
 
     def _harmonic_sums(self, x: Floats) -> Iterable[tuple[slice, Floats]]:
         """Yield Z for a few rows at a time, side by side so that the recursions vectorise."""
@@ -129,7 +130,7 @@ def _recurse(
     fades: Floats,
     sums: Floats,
 ) -> None:
-    """Fill sums[node, row, real or imaginary, lane]. Points first[n]…first[n+1] lie below node n."""
+    """Fill sums[node, row, part, lane]. Points first[n]…first[n+1] lie just below node n."""
     nodes, harmonics, lanes = sums.shape[0], waves.shape[1], x.shape[1]
     flat = sums.reshape(nodes, -1)
     for side in range(2):

@@ -141,7 +141,7 @@ class SegmentTransform:
         waves = self.gains[index][:, None] * np.exp(1j * angle)
         return (waves - np.outer(self.shares[index], waves.sum(axis=0))).view(float)
 
-    def _nonuniform_fft(self, index: int, strengths: Floats) -> Complexes:
+    def _nonuniform_fft(self, index: int, strengths: Floats) -> np.ndarray:
         import finufft
 
         angle, count = 2 * np.pi * self.fractions[index], self.cycles.size

@@ -25,7 +25,7 @@ class Rotation:
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """Error bars, a jitter per instrument, terms σ² exp(−|τ|/timescale), and quasi-periodic terms."""
+    """Error bars, jitters, terms σ² exp(−|τ|/timescale), and quasi-periodic terms."""
 
     jitters: tuple[float, ...]
     amplitudes: tuple[float, ...]

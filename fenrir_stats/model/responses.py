@@ -16,7 +16,7 @@ from .granulation import Granulation
 from .impulse import ImpulseProcess
 from .latitudes import latitude_nodes
 from .noise import RedNoise
-from .rates import RandomRate, mean_rate
+from .rates import RandomRate, mean_rate, multiplied
 from .spot_simulation import add_features
 from .spots import Spots
 
@@ -37,6 +37,21 @@ def steady(model: Model) -> Model:
         for part in parts
     ]
     return held[0] if len(held) == 1 else Sum(tuple(held))
+
+
+def with_amplitude(model: Model, amplitude: float) -> Model:
+    """Return the model with its spots' third cumulant times `amplitude`, and the same covariance.
+
+    They become that much larger, and rarer by its square.
+    """
+    parts: list[Any] = list(model.components)
+    for index, part in enumerate(parts):
+        if isinstance(part, Spots):
+            rate = multiplied(part.rate, amplitude**-2)
+            if isinstance(rate, RandomRate):
+                rate = replace(rate, std=rate.std * amplitude)
+            parts[index] = replace(part, rate=rate).scaled(amplitude)
+    return parts[0] if len(parts) == 1 else Sum(tuple(parts))
 
 
 def require_stationary(model: Any) -> Model:

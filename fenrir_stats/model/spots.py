@@ -111,6 +111,41 @@ class Spots(PoissonModel):
     def stationary(self) -> bool:
         return super().stationary and not latitudes.drifts(self.latitude)
 
+    def profile(
+        self, longitude: ArrayLike, *, latitude: float | None = None, channels: str | None = None
+    ) -> Floats:
+        """Return ``q(φ) + opposite q(φ + 180°)``, the effect of one feature of size 1 at its peak.
+
+        `longitude` is in degrees: 0 faces us, and it grows as the star turns. `latitude` is by
+        default the model's, if that is a number. A random `opposite` is taken at its mean. Over its
+        life a feature adds ``window(t) * profile(φ0 + 360 t / rotation_period)``.
+
+        Examples
+        --------
+        >>> import fenrir_stats as fs
+        >>> spot = fs.Spots(
+        ...     rate=1.0, rotation_period=27.0, window=fs.Window(rise=0, decay=15.0),
+        ...     channels={"rv": fs.RadialVelocity(convective=2.0)},
+        ... )
+        >>> spot.profile([0, 60, 120]).round(3).tolist()
+        [2.0, 0.5, 0.0]
+        """
+        if latitude is None and not isinstance(self.latitude, float):
+            raise InputError("This model has many latitudes: give latitude=, in degrees.")
+        place = self.latitude if latitude is None else latitude
+        place = number("latitude", place, -90, 90, unit="deg")
+        circle = track(self.inclination, np.float64(place), self.differential_rotation)  # type: ignore[arg-type]
+        channel, laws = self.channels[self._names(channels, 1)[0]], populations.laws_of(self)
+        angle = np.radians(finite_array("longitude", longitude, "deg"))
+
+        def effect(side: int) -> Floats:
+            mu = circle.offset + side * circle.swing * np.cos(angle)
+            across = side * circle.speed * np.sin(angle)
+            return np.where(mu > 0, channel._profile(mu, across, circle.sin_i, laws), 0.0)
+
+        strengths, chances = populations.opposite_rule(self, 1)
+        return effect(1) + float(strengths @ chances) * effect(-1)
+
     def mean_visible(self, *, time: ArrayLike | None = None) -> float:
         """Return the mean number of features on the visible hemisphere.
 

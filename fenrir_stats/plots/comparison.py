@@ -31,6 +31,8 @@ def draw_side_by_side(
         for name, (values, label, reach) in zip(row, scales, strict=True):
             labels = {"x": axis.format(1), "y": axis.format(2), "value": label, "title": name}
             draw_signed_map(found[name], grid, part(values), labels, reach)
+        for name in row[1:]:
+            found[name].set_ylabel("")
     if ax is None:
         found[mosaic[0][0]].figure.suptitle(title)
     return np.array(list(found.values()))
@@ -86,7 +88,8 @@ def draw_match_map(
 
 def draw_forecast(ax: Axes | None, null: Floats, simulated: Floats, title: str) -> Axes:
     ax = axes(ax)
-    bins = np.linspace(*np.quantile(np.concatenate([null, simulated]), [0.001, 0.995]), 50).tolist()
+    low, high = np.quantile(np.concatenate([null, simulated]), [0.001, 0.99])
+    bins = np.linspace(low, high, 30).tolist()
     ax.hist(null, bins, density=True, color=NULL, label="Gaussian stars")
     ax.hist(simulated, bins, density=True, color=ALERT, alpha=0.55, label="the model's stars")
     ax.set(xlabel="matched statistic (σ)", yticks=[], title=title)

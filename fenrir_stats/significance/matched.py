@@ -49,8 +49,8 @@ def skewed_spots(model: Model, names: Sequence[str]) -> list[Spots]:
 class MatchedStatistic:
     """S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)], summed in blocks of the peak time u.
 
-    The variances gᵀΠg are measured on `pilot` draws of the null. Their error adds 2% to the variance
-    of S, alike for the data and the surrogates, so it does not bias a p-value.
+    The variances gᵀΠg are measured on `pilot` draws of the null. Their error adds 2% to the
+    variance of S, alike for the data and the surrogates, so it does not bias a p-value.
     """
 
     def __init__(self, null: ModelNull, rng: np.random.Generator) -> None:
@@ -95,7 +95,8 @@ class MatchedStatistic:
 
         It is λ ∫ du E of the cubic part of S applied to single features, by quasi-Monte Carlo.
         """
-        epochs, found = self.null.epochs, []
+        epochs = self.null.epochs
+        found: list[float] = []
         times = {name: epochs.time[own] for name, own in epochs.index.items()}
 
         def cubic_part(responses: dict[str, Floats]) -> Floats:
@@ -105,7 +106,7 @@ class MatchedStatistic:
         for rng in self._for_features.spawn(_REPLICATES):
             found.append(
                 sum(
-                    weight @ cubic_part(responses)
+                    float(weight @ cubic_part(responses))
                     for spots in self.spots
                     for weight, responses in single_features(spots, times, _FEATURES, rng)
                 )

@@ -1,7 +1,6 @@
 """A model's own Gaussian process on reduced data, with its scale and jitters fitted or given."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,8 @@ from ..gp.matrix import Matrix
 from ..gp.noise_model import restricted_likelihood
 from ..gp.process import GaussianProcess, nested
 from ..gp.projection import Projection
-from ..model import Model, RandomRate, RedNoise, Spots, Sum
-from ..model.responses import steady
+from ..model import Model, RandomRate, RedNoise
+from ..model.responses import steady, with_amplitude
 from ..report.progress import progress_bar
 from .pvalues import batch_sizes
 
@@ -30,8 +29,8 @@ _KNEE = 0.1
 class ModelNull:
     """The covariance C of a model on the merged bins of all channels, and the filter Π.
 
-    `model` is the given one times `scale`, one factor a channel. `observed` is Π y of the data, as a
-    batch of one.
+    `model` is the given one times `scale`, one factor a channel. `observed` is Π y of the data,
+    as a batch of one.
     """
 
     def __init__(
@@ -80,9 +79,9 @@ class ModelNull:
     def simulations(
         self, count: int, rng: np.random.Generator, amplitude: float = 1.0
     ) -> Iterator[Floats]:
-        """Yield batches of the model itself with noise, its spots' third cumulant times `amplitude`."""
+        """Yield batches of the model with noise, its spots' third cumulant times `amplitude`."""
         times = {name: self.epochs.time[own] for name, own in self.epochs.index.items()}
-        for batch in simulate_channels(self.model, times, count, rng, amplitude):
+        for batch in simulate_channels(with_amplitude(self.model, amplitude), times, count, rng):
             merged = self.merged(batch)
             yield merged + self.noise * rng.standard_normal(merged.shape)
 
@@ -93,7 +92,7 @@ class ModelNull:
         return merged
 
     def refitting_filter(self, rng: np.random.Generator) -> Callable[[Floats], Floats]:
-        """Return a function from whitened series to Π y, over the scale that a refit finds for each.
+        """Return a function from whitened series to Π y, over the scale that a refit would find.
 
         It takes one scoring step in the signal's variance and each channel's jitter, whose slopes
         come from the scatter of the scores over Gaussian draws.
@@ -164,29 +163,19 @@ class ModelNull:
 
 
 def simulate_channels(
-    model: Model,
-    times: Mapping[str, Floats],
-    count: int,
-    rng: np.random.Generator,
-    amplitude: float = 1.0,
+    model: Model, times: Mapping[str, Floats], count: int, rng: np.random.Generator
 ) -> Iterator[dict[str, Floats]]:
     """Yield batches of noiseless realisations, each channel at its own epochs.
 
-    Spots become `amplitude` times as large and that squared as rare, which keeps the covariance.
     The slow swell of a random rate is drawn as a Gaussian of its variance, as in the likelihood.
     """
-    parts = [
-        replace(part, rate=part.rate / amplitude**2).scaled(amplitude)  # type: ignore[operator]
-        if isinstance(part, Spots)
-        else part
-        for part in steady(model).components
-    ]
+    features = steady(model)
     epochs = np.concatenate(list(times.values()))
     cuts = np.cumsum([0, *(time.size for time in times.values())])
     swells = list(_swells(model))
     with progress_bar(count, "simulations") as bar:
         for size in batch_sizes(count, epochs.size):
-            drawn = Sum(tuple(parts)).simulate(epochs, size=size, rng=rng)
+            drawn = features.simulate(epochs, size=size, rng=rng)
             for unit, sizes in swells:
                 swell = unit.simulate(epochs, size=size, rng=rng)["swell"]
                 drawn = {name: value + sizes.get(name, 0) * swell for name, value in drawn.items()}

@@ -1,4 +1,4 @@
-"""Gaussian surrogates: draws at the real epochs, put through every step that the data go through."""
+"""Gaussian surrogates: draws at the real epochs, put through the same steps as the data."""
 
 from collections.abc import Iterator
 from dataclasses import asdict

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 # Tests run side by side, so a pool of BLAS threads in each would only fight over the cores.
@@ -7,7 +8,7 @@ os.environ.setdefault("MPLBACKEND", "agg")
 
 import pytest
 
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+REAL_DATA = Path(__file__).resolve().parents[1] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +17,10 @@ def real_data():
     if not REAL_DATA.is_dir():
         pytest.skip("the real series are not beside this checkout")
     return REAL_DATA
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
