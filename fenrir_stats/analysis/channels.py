@@ -13,7 +13,7 @@ from ..errors import InputError, WarningLog
 from ..significance.pvalues import batch_sizes
 
 WEIGHTS = ("total", "errors")
-_ONLY = "value"
+_ONLY = "the series"
 
 
 def named_series(data: Any, default: str = _ONLY) -> dict[str, Series]:

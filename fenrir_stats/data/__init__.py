@@ -1,8 +1,19 @@
 """Series, file formats, binning, trends and public data sets: all input is checked here."""
 
+from . import datasets
 from .alignment import align
 from .arrays import as_days, as_labels, as_values
 from .reader import as_series, read
 from .series import Series, Source
 
-__all__ = ["Series", "Source", "align", "as_days", "as_labels", "as_series", "as_values", "read"]
+__all__ = [
+    "Series",
+    "Source",
+    "align",
+    "as_days",
+    "as_labels",
+    "as_series",
+    "as_values",
+    "datasets",
+    "read",
+]

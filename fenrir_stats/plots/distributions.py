@@ -23,6 +23,7 @@ def draw_null(
     ax.axvline(observed, color=ALERT, linewidth=2, label="data")
     ax.set(xlabel=label, title=title, yticks=[])
     ax.margins(y=0.3)
+    ax.locator_params(axis="x", nbins=5)
     ax.legend(fontsize="small", loc="upper left")
     return ax
 
