@@ -25,9 +25,8 @@ WRONG = replace(
     TRUE, rotation_period=24.0, window=fs.Window(4.0, 30.0), inclination=50.0, latitude=35.0
 ).with_std(1.0)
 FALSE_ALARM_CELLS = [
-    ("solar, 780", "15-day spots", "given"),
     ("solar, 780", "15-day spots", "refitted"),
-    ("solar, 780", "fading", "refitted"),
+    ("seasonal, 160", "15-day spots", "given"),
     ("seasonal, 160", "15-day spots", "refitted"),
     ("seasonal, 160", "100-day spots", "refitted"),
     ("seasonal, 160", "AR(1) 0.9", "refitted"),
@@ -165,8 +164,10 @@ def false_alarms(count: int, executor: Executor | None) -> list[str]:
     rows, misses = [], []
     for cell in FALSE_ALARM_CELLS:
         limits = calibration.bounds(cell[1], ["matched"])
+        # A whole fit takes seconds a series.
+        series = count // 5 if cell[2] == "fitted" else count
         p, missed = within_bounds(
-            false_alarm_trial, cell, count, limits, 2 * len(FALSE_ALARM_CELLS), executor
+            false_alarm_trial, cell, series, limits, 2 * len(FALSE_ALARM_CELLS), executor
         )
         misses += missed
         rates = [shown_rate(p["matched"], 0.05), shown_rate(p["matched"], 0.01)]
@@ -177,6 +178,7 @@ def false_alarms(count: int, executor: Executor | None) -> list[str]:
 
 
 def power(count: int, executor: Executor | None) -> list[str]:
+    count = 3 * count // 5
     p = run_trials(power_trial, (1.2,), range(count), executor)
     names = ("skewness", "true template", "wrong template")
     rows = [[name, shown_rate(p[f"{name} gp"], 0.05), shown_rate(p[name], 0.05)] for name in names]

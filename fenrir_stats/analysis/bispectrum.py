@@ -50,7 +50,8 @@ def bispectrum(
     channels : three names, optional
         Of the factors at f1, f2 and f1 + f2. Two channels a, b default to (a, a, b).
     segment_days : float, optional
-        Longer segments resolve finer, and leave fewer to average. By default, about twenty fit.
+        Longer segments resolve finer, and leave fewer to average. By default about twenty fit;
+        given `rotation_period`, they span up to four rotations.
     overlap : float
         The share of a segment that the next one repeats.
     taper : {"hann", "sine", None}

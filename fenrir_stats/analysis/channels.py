@@ -75,7 +75,7 @@ class Channels:
         serves_all = null is None or isinstance(null, Mapping) or hasattr(null, "covariance_for")
         if len(used) > 1 and not serves_all:
             raise InputError("For several channels, null is a GaussianProcess or a dict of Cov.")
-        self._null, self._rotation_period = null, rotation_period
+        self._null, self.rotation_period = null, rotation_period
         self.settings = self.each[self.names[0]].reduction.settings | {
             "channels": self.names,
             "weights": weights,
@@ -93,7 +93,7 @@ class Channels:
             self._null if isinstance(self._null, Mapping) else dict.fromkeys(self.each, self._null)
         )
         return {
-            name: GaussianNull(channel.reduction, given.get(name), self._rotation_period)
+            name: GaussianNull(channel.reduction, given.get(name), self.rotation_period)
             for name, channel in self.each.items()
         }
 

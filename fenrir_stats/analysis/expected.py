@@ -14,7 +14,7 @@ from ..data.reduction import Detrender
 from ..errors import InputError
 from ..estimate.sampling import usual_spacing
 from ..estimate.triple import triple_sum
-from ..gp.process import _per_group
+from ..gp.process import per_group
 from ..model import Model
 from ..model.responses import require_stationary, single_features, steady
 from ..report.document import Block, Result, Table, Text, shown
@@ -314,7 +314,7 @@ def _noisy_stars(
     reductions = {name: channel.reduction for name, channel in data.each.items()}
     series = {name: one.series for name, one in reductions.items()}
     cuts = np.cumsum([len(one.instruments) for one in series.values()])
-    jitters = np.split(_per_group("jitter", jitter, series, 0.0), cuts)
+    jitters = np.split(per_group("jitter", jitter, series, 0.0), cuts)
     noise = {
         name: np.hypot(one.error, own[one.instrument])
         for (name, one), own in zip(reductions.items(), jitters, strict=False)

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Complexes, Floats
 from ..errors import InputError
-from ..estimate.sampling import usual_spacing
+from ..estimate.sampling import runs, usual_spacing
 from ..estimate.segments import (
     MIN_SEGMENT_POINTS,
     Segments,
@@ -18,6 +18,7 @@ from ..estimate.segments import (
     polyspectrum_norm,
 )
 from ..significance.bispectrum_map import default_segment_days, frequency_count, highest_frequency
+from ..significance.sign_flip import MIN_BLOCKS
 from .channels import Channels
 
 MIN_SEGMENTS = 3
@@ -62,7 +63,7 @@ def segment_spectra(
     days, supported = segments.days, highest_frequency(channels.times)
     if max_frequency is None:
         # Bursts make the usual spacing minutes, yet they sample only the slow frequencies well.
-        count = min(frequency_count(supported, days), _points_per_segment(channels, segments) + 1)
+        count = min(frequency_count(supported, days), _visits_per_segment(channels, segments) + 1)
         if segment_days is None:
             count = min(count, 129, largest)
     else:
@@ -103,7 +104,7 @@ def choose_segments(channels: Channels, segment_days: float | None, overlap: flo
     overlap, times = check.number("overlap", overlap, 0, 0.9), channels.times
     span = min(time[-1] for time in times) - max(time[0] for time in times)
     if segment_days is None:
-        days = default_segment_days(times, overlap) or span / 6
+        days = _default_days(channels, overlap) or span / 6
     else:
         days = check.positive("segment_days", segment_days, unit="day")
     spacing = max(usual_spacing(time) for time in times)
@@ -129,5 +130,21 @@ def choose_segments(channels: Channels, segment_days: float | None, overlap: flo
     return segments
 
 
-def _points_per_segment(channels: Channels, segments: Segments) -> int:
-    return min(int(np.max(np.diff(segments.limits(time), axis=0))) for time in channels.times)
+def _default_days(channels: Channels, overlap: float) -> float | None:
+    """Return the usual length, or a few rotations where that is longer and leaves enough."""
+    days = default_segment_days(channels.times, overlap)
+    for longer in np.array([4, 3, 2]) * (channels.rotation_period or 0.0):
+        if longer <= (days or 0):
+            break
+        if lay_segments(channels.times, longer, overlap).starts.size >= 1.5 * MIN_BLOCKS:
+            return float(longer)
+    return days
+
+
+def _visits_per_segment(channels: Channels, segments: Segments) -> int:
+    """Return the most epochs in a segment, counting a burst as one."""
+    counts = []
+    for time in channels.times:
+        visit, (first, stop) = runs(time, 0.1 * np.ptp(time) / time.size), segments.limits(time)
+        counts.append(int(np.max(visit[stop - 1] - visit[first])) + 1)
+    return min(counts)

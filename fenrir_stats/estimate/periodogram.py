@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Complexes, Floats
+from .._checks import Floats
 
 _OVERSAMPLING = 6
 
@@ -18,7 +18,7 @@ def explained_share(
     count = int((highest - lowest) / step) + 1
     centre = lowest + step * (count // 2)
 
-    def transform(strength: Floats, harmonic: int) -> Complexes:
+    def transform(strength: Floats, harmonic: int) -> np.ndarray:
         shifted = strength * np.exp(2j * np.pi * harmonic * centre * time)
         angle = 2 * np.pi * harmonic * step * time
         return finufft.nufft1d1(angle, shifted, count, eps=1e-9, nthreads=1)

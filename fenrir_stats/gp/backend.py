@@ -124,11 +124,6 @@ class Covariance:
         self.cov.loglike(self._vector(values))
         return np.asarray(self.cov.loglike_grad()[1])
 
-    def chi_squared_gradient(self, values: Any) -> Floats:
-        """Return the derivatives of yᵀ C⁻¹ y by the parameters of the ``Cov``."""
-        self.cov.chi2(self._vector(values))
-        return np.asarray(self.cov.chi2_grad()[1])
-
     def group_variance(self, group: Integers, weight: Floats) -> Floats:
         """Return the variance of Σ weight·y over each group of nearby points."""
         cov, index = self.cov, np.arange(self.size)

@@ -120,8 +120,8 @@ class GaussianProcess(Result):
         model._names(tuple(channels), len(channels))
         harmonics = integer("harmonics", harmonics, 0, MAX_HARMONICS)
         epochs = Epochs(channels)
-        jitters = _per_group("jitter", jitter, channels, 0.0)
-        offsets = _per_group("offset", offset, channels, -np.inf)
+        jitters = per_group("jitter", jitter, channels, 0.0)
+        offsets = per_group("offset", offset, channels, -np.inf)
         terms = terms_of(model, epochs.names, harmonics, epochs.span)
         self.__dict__.update(
             model=model,
@@ -354,7 +354,7 @@ def nested(groups: list[tuple[str, str]], values: Floats) -> Mapping[str, Mappin
     return FrozenMapping({name: FrozenMapping(row) for name, row in table.items()})
 
 
-def _per_group(option: str, given: Any, data: Mapping[str, Series], lowest: float) -> Floats:
+def per_group(option: str, given: Any, data: Mapping[str, Series], lowest: float) -> Floats:
     def spread(value: Any, keys: Any, what: str) -> list[Any]:
         if not isinstance(value, Mapping):
             return [0.0 if value is None else value] * len(keys)

@@ -313,6 +313,13 @@ def test_bad_segments_are_named(x, message):
         fs.segment_bispectrum(x)
 
 
+def test_defaults_follow_the_rotation_and_ignore_bursts(triad):
+    assert fs.bispectrum(triad, rotation_period=27).settings["segment_days"] == 108
+    time = (np.arange(400.0)[:, None] + np.arange(20) / 10_000).ravel()
+    bursts = fs.Series(time, np.random.default_rng(19).normal(size=time.size))
+    assert fs.bispectrum(bursts, segment_days=50.0).frequency[-1] == pytest.approx(1, abs=0.03)
+
+
 def test_empty_segments_are_counted():
     time = np.concatenate([np.arange(200.0), 400 + np.arange(200.0)])
     series = fs.Series(time, np.random.default_rng(18).normal(size=400))
