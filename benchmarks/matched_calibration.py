@@ -8,8 +8,11 @@ import numpy as np
 import fenrir_stats as fs
 from fenrir_stats.analysis.channels import Channels
 from fenrir_stats.analysis.cumulants import LaggedCumulant
-from fenrir_stats.data.reduction import Reduction
+from fenrir_stats.data.reduction import Detrender, Reduction
+from fenrir_stats.estimate.moments import skewness
 from fenrir_stats.report.document import Table
+from fenrir_stats.significance.matched import MatchedStatistic
+from fenrir_stats.significance.model_null import ModelNull
 
 from . import calibration, stars
 from .trials import percent, rate, run_trials, shown_rate, within_bounds
@@ -191,6 +194,32 @@ def power(count: int, executor: Executor | None) -> list[str]:
     )
 
 
+def gain_by_effect(count: int, executor: Executor | None) -> list[str]:
+    """Both statistics on one schedule and one large null, which fixes their ratio far better."""
+    rows, rng = [], np.random.default_rng(0)
+    data = Reduction(stars.solar_epochs(rng, 1.0).observe(0.0, rng))
+    residual = Detrender(data.design, np.ones(data.time.size))
+    for photometric in (0.0, -0.5, -1.0):
+        channel = fs.RadialVelocity(convective=1.0, photometric=photometric)
+        model = replace(TRUE, channels={"rv": channel}).with_std(1.0)
+        null = ModelNull({"rv": data}, model, None, refit=False)
+        matched = MatchedStatistic(null, rng)
+        gaussian = null.covariance.colour(rng.standard_normal((10 * count, data.time.size)))
+        both = gaussian, np.concatenate(list(null.simulations(5 * count, rng)))
+        powers = [
+            np.mean(np.abs(found) > np.quantile(np.abs(drawn), 0.95))
+            for drawn, found in (
+                [skewness(residual(values)) for values in both],
+                [matched.totals([null.filtered(values)]) for values in both],
+            )
+        ]
+        shares = [percent(share, 5 * count) for share in powers]
+        rows.append([f"{photometric:g}", *shares, f"{powers[1] / powers[0]:.2f}"])
+    header = ("Photometric over convective effect", "Skewness", "Matched", "Gain")
+    print(f"\nPower on surrogates, in per cent:\n\n{Table(header, rows).markdown()}")
+    return []
+
+
 def coverage(count: int, executor: Executor | None) -> list[str]:
     rows, misses, count = [], [], 2 * count // 5
     for spot_rate in (0.05, 0.2, 1.2):
@@ -221,7 +250,7 @@ def recovery(count: int, executor: Executor | None) -> list[str]:
     return []
 
 
-PARTS = (expected_estimates, power, coverage, recovery, false_alarms)
+PARTS = (expected_estimates, power, gain_by_effect, coverage, recovery, false_alarms)
 
 
 def study(count: int = 500, executor: Executor | None = None) -> list[str]:

@@ -69,7 +69,7 @@ def bispectrum(
     --------
     >>> import fenrir_stats as fs
     >>> rng = np.random.default_rng(0)
-    >>> time = np.sort(rng.uniform(0, 1000, 900))
+    >>> time = np.arange(1000) + rng.uniform(0, 0.4, 1000)
     >>> wave = np.cos(2 * np.pi * time / 10) + np.sin(2 * np.pi * time / 5)
     >>> b = fs.bispectrum(fs.Series(time, wave), segment_days=50.0)
     >>> float(b.frequency[5]), float(b.biphase[5, 5].round(-1))
