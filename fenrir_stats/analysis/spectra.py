@@ -136,7 +136,7 @@ def _default_days(channels: Channels, overlap: float) -> float | None:
     for longer in np.array([4, 3, 2]) * (channels.rotation_period or 0.0):
         if longer <= (days or 0):
             break
-        if lay_segments(channels.times, longer, overlap).starts.size >= 1.5 * MIN_BLOCKS:
+        if lay_segments(channels.times, longer, overlap).starts.size >= MIN_BLOCKS:
             return float(longer)
     return days
 
