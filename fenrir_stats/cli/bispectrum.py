@@ -64,10 +64,12 @@ def run(arguments: argparse.Namespace) -> int:
             warn(str(error))
 
     if arguments.json:
-        print(json_line(measured.to_dict() | {"harmonics": harmonics and harmonics.to_dict()}))
+        options.emit(
+            json_line(measured.to_dict() | {"harmonics": harmonics and harmonics.to_dict()})
+        )
     else:
         parts = [block.text() for block in measured._blocks(warnings=False)]
-        print(
+        options.emit(
             "\n\n".join(
                 [
                     *parts,

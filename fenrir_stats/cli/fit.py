@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> int:
     options.show(result, arguments)
     if not arguments.json:
         for name, series in data.items():
-            print("\n" + Text(" ".join([f"Read as {name}.", *series.source.notes])).text())
+            options.emit("\n" + Text(" ".join([f"Read as {name}.", *series.source.notes])).text())
     if arguments.kernel:
         write_plot(arguments.kernel, result.plot_kernel())
     if arguments.corner:

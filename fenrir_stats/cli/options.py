@@ -1,6 +1,8 @@
 """Flags and outputs that several commands share."""
 
 import argparse
+import os
+import sys
 from typing import Any
 
 from ..report.files import json_line, write_atomic, write_plot
@@ -71,10 +73,18 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> Any:
 def show(result: Any, arguments: argparse.Namespace) -> None:
     """Print a result and save the files asked for. Its warnings are on standard error already."""
     if arguments.json:
-        print(json_line(result.to_dict()), flush=True)
+        emit(json_line(result.to_dict()))
     else:
-        print("\n\n".join(block.text() for block in result._blocks(warnings=False)), flush=True)
+        emit("\n\n".join(block.text() for block in result._blocks(warnings=False)))
     if arguments.plot:
         write_plot(arguments.plot, result.plot())
     if arguments.report:
         write_atomic(arguments.report, result.to_html())
+
+
+def emit(text: str) -> None:
+    """Print a result. If its reader has gone, as with ``| head``, the files are still saved."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

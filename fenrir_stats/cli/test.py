@@ -90,7 +90,7 @@ def _several(arguments: argparse.Namespace, chosen: dict[str, Any]) -> int:
         if row["error"]:
             _tell(f"error: {named_error(row)}")
     if arguments.json:
-        print("\n".join(map(json_line, reports)), flush=True)
+        options.emit("\n".join(map(json_line, reports)))
         if arguments.plot:
             write_plot(arguments.plot, result.plot())
         if arguments.report:
