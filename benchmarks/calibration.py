@@ -84,7 +84,7 @@ def study(count: int = 500, executor: Executor | None = None) -> list[str]:
 
     rows = []
     for signal, (_, _, test, target) in NON_GAUSSIAN.items():
-        p = run_trials(power_trial, (signal,), range(2 * count // 5), executor)
+        p = run_trials(power_trial, (signal,), range(count), executor)
         rows.append([signal, str(p[test].size), *(shown_rate(p[name], 0.05) for name in OURS)])
         if rate(p[test], 0.05) < target:
             misses.append(f"{signal}: {test} detects {rate(p[test], 0.05):.1%}")
