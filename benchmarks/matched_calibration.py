@@ -210,7 +210,7 @@ def gain_by_effect(count: int, executor: Executor | None) -> list[str]:
             np.mean(np.abs(found) > np.quantile(np.abs(drawn), 0.95))
             for drawn, found in (
                 [skewness(residual(values)) for values in both],
-                [matched.totals([null.filtered(values)]) for values in both],
+                [matched.studentised_totals([null.filtered(values)]) for values in both],
             )
         ]
         shares = [percent(share, 5 * count) for share in powers]

@@ -21,7 +21,10 @@ _LONGITUDES = 16
 
 
 def dense_statistic(data, spots, step, normalise=False):
-    """S, and F if asked, straight from their definitions, for spots at one latitude."""
+    """S straight from its definition, for spots at one latitude.
+
+    To `normalise` is to return F too, and the studentised S in units of its Gaussian scatter.
+    """
     time = np.concatenate([series.time for series in data.values()])
     peaks = np.arange(time.min() - 3 * spots.window.decay, time.max() + 3 * spots.window.rise, step)
     lags = spots.window.decay * np.linspace(-14, 14, 4001)
@@ -66,10 +69,18 @@ def dense_statistic(data, spots, step, normalise=False):
         statistic += weight / 6 * np.sum(response**3 - 3 * variance * response)
         kept += [features] * normalise
     if not normalise:
-        return statistic, None
+        return statistic
     features = np.concatenate(kept)
     overlaps = features @ projector @ features.T
-    return statistic, weight**2 / 6 * np.sum(overlaps * overlaps * overlaps)
+    draws = np.linalg.cholesky(covariance) @ np.random.default_rng(0).normal(size=(time.size, 2000))
+    responses = features @ np.column_stack([filtered, projector @ draws])
+    responses /= np.sqrt(np.sum(responses**2, axis=0) / overlaps.trace())
+    squares = responses**2
+    power = squares.reshape(_LONGITUDES, peaks.size, -1).mean(axis=0)
+    cubic = np.sum(responses * (squares - 3 * overlaps.diagonal()[:, None]), axis=0)
+    studentised = cubic / np.sum(power**2, axis=0) ** 0.75
+    fisher = weight**2 / 6 * np.sum(overlaps * overlaps * overlaps)
+    return statistic, fisher, studentised[0] / studentised[1:].std()
 
 
 def observed(model, size):
@@ -79,9 +90,9 @@ def observed(model, size):
 
 
 def statistic_alone(series, model):
-    """All that S needs: the covariance, the pilot draws and one pass of the filter."""
+    """All that the studentised S needs: the covariance, the pilot draws and one pass of the filter."""
     null = ModelNull(reduced_channels(series, model, None, {})[0], model, None, refit=False)
-    return MatchedStatistic(null, np.random.default_rng(0)).totals([null.observed])
+    return MatchedStatistic(null, np.random.default_rng(0)).studentised_totals([null.observed])
 
 
 def main() -> None:

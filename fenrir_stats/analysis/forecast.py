@@ -5,25 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from .. import _checks as check
 from .._checks import Floats, FrozenMapping, Seed
 from .._threads import single_threaded
 from ..data import Series, as_days
-from ..data.binning import nights
 from ..errors import InputError
 from ..model import Model
 from ..report.document import Block, Result, Table, Text, shown
 from ..report.files import plain
-from ..significance.matched import MatchedStatistic
 from ..significance.model_null import ModelNull
-from ..significance.pvalues import TIE, two_sided
-from ..significance.sign_flip import MIN_BLOCKS, random_signs
+from ..significance.prospects import Prospects, nights_needed, prospects
 from .channels import trend_options
 from .matched import reduced_channels
-
-_FLIPS = 1999
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +29,8 @@ class Forecast(Result):
     significance, significance_scatter : the mean and spread of the statistic, in Gaussian sigmas.
     power, power_gp : the share of simulated stars detected at alpha: by the test, and by its
         surrogates alone. `power_error` is the binomial error.
-    nights, nights_needed : in the schedule, and to reach `target_power` at the same cadence. The
-        second is scaled from the first, so check it with a forecast of the longer schedule.
+    nights, nights_needed : in the schedule, and to reach `target_power` at the same cadence. Where
+        it is more than the schedule has, it is extrapolated: check it with the longer schedule.
     """
 
     significance: float
@@ -122,45 +116,41 @@ def forecast(
     alpha = check.fraction("alpha", alpha)
     target = check.number("target_power", target_power, 0.5, 0.999)
     count = check.integer("n_resamples", n_resamples, 99, check.MAX_RESAMPLES)
-    for_matching, for_draws, for_stars, for_flips = check.generator(rng).spawn(4)
+    generator = check.generator(rng)
     trend = trend_options(trend_degree, bin_hours, (), None)
     reductions, _ = reduced_channels(_placeholder(schedule, error), model, channels, trend)
-    null = ModelNull(reductions, model, jitter, refit=False)
-    matched = MatchedStatistic(null, for_matching)
-    drawn = matched.totals(null.filtered_draws(count, for_draws))
-    sums = np.concatenate(
-        [matched.block_sums(null.filtered(batch)) for batch in null.simulations(count, for_stars)]
-    )
-    totals, deviation = sums.sum(axis=1), np.sqrt(np.mean(drawn**2))
-    passes_gp = two_sided(totals, drawn, symmetric=True) <= alpha
-    passes = passes_gp.copy()
-    if matched.block_days is not None:
-        signs = np.concatenate(list(random_signs(sums.shape[1], _FLIPS, for_flips)))
-        reached = [np.sum(np.abs(signs @ row) >= abs(row.sum()) * (1 - TIE)) for row in sums]
-        passes &= (1 + np.array(reached)) / (1 + _FLIPS) <= alpha
+    data = {name: one.series for name, one in reductions.items()}
 
-    # The mean grows as the root of the nights, while the spreads that set the thresholds stay.
-    mean, spread = matched.normalisation[0] / deviation, totals.std() / deviation
-    flip_spread = np.median(np.linalg.norm(sums, axis=1)) / deviation
-    needed = (ndtri(1 - alpha / 2) * max(1, flip_spread) + ndtri(target) * spread) / mean
-    observed = int(nights(null.epochs.time)[-1]) + 1
+    def until(last: float) -> Prospects:
+        kept = {name: one.select(one.time <= last) for name, one in data.items()}
+        jitters = {
+            name: {label: own.get(label, 0.0) for label in kept[name].instruments}
+            for name, own in null.jitter.items()
+        }
+        shorter = ModelNull(
+            reduced_channels(kept, model, None, trend)[0], model, jitters, refit=False
+        )
+        return prospects(shorter, alpha, count, generator)
+
+    null = ModelNull(reductions, model, jitter, refit=False)
+    whole = prospects(null, alpha, count, generator)
     settings = next(iter(reductions.values())).settings | {
         "alpha": alpha,
         "target_power": target,
         "n_resamples": count,
-        "rate": sum(spots.rate for spots in matched.spots),  # type: ignore[misc]
+        "rate": whole.rate,
         "rng": check.recorded_seed(rng),
     }
     return Forecast(
-        float(mean),
-        float(spread),
-        float(passes.mean()),
-        float(passes_gp.mean()),
-        observed,
-        max(int(float(f"{observed * needed**2:.2g}")), MIN_BLOCKS),
+        whole.mean,
+        float(whole.simulated.std()),
+        whole.power,
+        whole.power_gp,
+        whole.night_ends.size,
+        nights_needed(whole, until, alpha, target),
         FrozenMapping(settings),
-        drawn / deviation,
-        totals / deviation,
+        whole.null,
+        whole.simulated,
     )
 
 

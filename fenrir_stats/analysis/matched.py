@@ -68,7 +68,8 @@ def matched_test(
 
     The statistic S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)] cubes the response of a filter matched
     to one feature g. It has mean 0 for a Gaussian and F for the model, so S/F is the amplitude and
-    λ/(S/F)² the rate. Time and memory are linear in the number of epochs.
+    λ/(S/F)² the rate. The p-values rest on S studentised by the filter's own power, which frees
+    them of the data's scale. Time and memory are linear in the number of epochs.
 
     Parameters
     ----------
@@ -128,7 +129,7 @@ class MatchedTest(Result):
 
     Attributes
     ----------
-    statistic : S in standard deviations of its Gaussian null, whose draws are `null_distribution`.
+    statistic : the studentised S, in standard deviations of its draws in `null_distribution`.
     pvalue : two-sided; the larger of `pvalue_gp` and `pvalue_block`.
     amplitude : of the third cumulant, where 1 is the model's own.
     rate, visible : features a day, and on the visible disc; infinite for an amplitude of 0 or less.
@@ -162,12 +163,11 @@ class MatchedTest(Result):
     ) -> None:
         self.__dict__.update(_matched=matched, _entropy=entropy)
         null, count = matched.null, settings["n_resamples"]
-        sums = matched.block_sums(null.observed)[0]
-        drawn = matched.totals(null.filtered_draws(count, self._rng("draws")))
+        sums = matched.studentised(null.observed)[0]
+        drawn = matched.studentised_totals(null.filtered_draws(count, self._rng("draws")))
         # A handful of draws cannot set the scale, so the pilot's stand in.
-        deviation = float(
-            np.sqrt(np.mean((drawn if count >= 99 else matched.totals([matched.pilot])) ** 2))
-        )
+        typical = drawn if count >= 99 else matched.studentised_totals([matched.pilot])
+        deviation = float(np.sqrt(np.mean(typical**2)))
         flipped = None
         if matched.block_days is not None:
             flips = flipped_sums(sums, count, self._rng("flips"))
@@ -195,17 +195,20 @@ class MatchedTest(Result):
     @property
     @single_threaded
     def expected_significance(self) -> float:
-        """The mean of `statistic` if the model is true."""
-        return self._matched.normalisation[0] / self._deviation
+        """√F, the mean of `statistic` if the model is true; it is less where features are rare."""
+        return float(np.sqrt(self._matched.normalisation[0]))
 
     @property
+    @single_threaded
     def normalisation_error(self) -> float:
         """The relative Monte Carlo error of F, and so of the amplitude."""
         return self._matched.normalisation[1]
 
-    @property
+    @cached_property
+    @single_threaded
     def amplitude(self) -> float:
-        return self.statistic / self.expected_significance
+        matched = self._matched
+        return float(matched.totals([matched.null.observed])[0] / matched.normalisation[0])
 
     @cached_property
     @single_threaded
@@ -217,9 +220,9 @@ class MatchedTest(Result):
             return matched.totals(map(filtered, whitened)) / matched.normalisation[0]
 
         alive = sum(spots.rate * spots.window.lifetime for spots in matched.spots)  # type: ignore[operator,misc]
-        lifetime = alive / self._model_rate
+        lifetime = alive / self._matched.rate
         # From a crowd of features down to about two in the whole series.
-        rarest = np.sqrt(self._model_rate * (null.epochs.span + lifetime) / 2)
+        rarest = np.sqrt(self._matched.rate * (null.epochs.span + lifetime) / 2)
         return amplitude_interval(
             self.amplitude,
             estimates(null.whitened_draws(2 * _SIMULATIONS, rng)),
@@ -300,15 +303,11 @@ class MatchedTest(Result):
         return np.random.default_rng([self._entropy, *purpose.encode()])
 
     @property
-    def _model_rate(self) -> float:
-        return float(sum(spots.rate for spots in self._matched.spots))  # type: ignore[misc]
-
-    @property
     def _visible_per_rate(self) -> float:
-        return sum(spots.mean_visible() for spots in self._matched.spots) / self._model_rate
+        return sum(spots.mean_visible() for spots in self._matched.spots) / self._matched.rate
 
     def _rate_at(self, amplitude: float) -> float:
-        return self._model_rate / amplitude**2 if amplitude > 0 else np.inf
+        return self._matched.rate / amplitude**2 if amplitude > 0 else np.inf
 
     def _blocks(self, *, warnings: bool = True) -> list[Block]:
         settings, detected = self.settings, self.pvalue <= self.settings["alpha"]
@@ -321,7 +320,7 @@ class MatchedTest(Result):
             ("features a day", self.rate, self.rate_interval),
             ("features visible", self.visible, self.visible_interval),
         ):
-            estimate = shown(value) if detected and self.statistic > 0 else "-"
+            estimate = shown(value) if detected and np.isfinite(value) else "-"
             rows.append((name, estimate, _span(interval)))
         scatters = ", ".join(f"{spots.size_scatter:g}" for spots in self._matched.spots)
         return [
@@ -337,7 +336,7 @@ class MatchedTest(Result):
             Text(
                 f"The rate depends on the size scatter assumed, s = {scatters}: it goes as "
                 "exp(3 s²), so s = 1 needs 20 times the rate of s = 0. An amplitude of 1 is the "
-                f"model's {self._model_rate:.3g} a day. The normalisation is good to "
+                f"model's {self._matched.rate:.3g} a day. The normalisation is good to "
                 f"{self.normalisation_error:.1%}.",
                 "note",
             ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -127,12 +128,13 @@ def window_search(
 def _search(
     matched: MatchedStatistic,
     axes: dict[str, Floats],
-    cells: Callable[[Floats], Floats],
+    cubic: Callable[[Floats], Floats],
     settings: Mapping[str, Any],
     rng: np.random.Generator,
 ) -> MatchMap:
-    """`cells` takes rows of Πy to their sums, of shape (rows, blocks, cells)."""
+    """`cubic` takes rows of Πy to their sums, of shape (rows, blocks, cells)."""
     null, count = matched.null, settings["n_resamples"]
+    cells = partial(matched.studentised, sums=cubic)
     # Deviations from the pilot draws keep the surrogates exchangeable with the data.
     deviation = np.sqrt(np.mean(cells(matched.pilot).sum(axis=1) ** 2, axis=0))
     visible = deviation > 0

@@ -89,6 +89,17 @@ class MatchedFilter:
         found *= self.counts * self.step / 6
         return found
 
+    def power_sums(self, x: Floats, powers: Complexes) -> Floats:
+        """Return ∫ P du and ∫ P² du for each row of x, where P(u) is the mean of (gᵀx)².
+
+        `powers[k, c, d]` couples Z_ck with conj Z_dk.
+        """
+        both_signs = powers * np.minimum(np.arange(1, HARMONICS + 2), 2)[:, None, None]
+        found = np.empty((len(x), 2))
+        for rows, sums in self._harmonic_sums(x):
+            found[rows] = _power_sums(sums, both_signs).T[: len(found[rows])]
+        return found * self.step
+
     def _harmonic_sums(self, x: Floats) -> Iterable[tuple[slice, Floats]]:
         """Yield Z for a few rows at a time, side by side so that the recursions vectorise."""
         sums = np.empty((self.peaks.size, self._width, 2, _LANES))
@@ -157,6 +168,28 @@ def _recurse(
             out = flat[node]
             for j in range(state.size):
                 out[j] = out[j] + state[j] if side else state[j]
+
+
+@kernel
+def _power_sums(sums: Floats, powers: Complexes) -> Floats:
+    """Return the sums over nodes of P and of P², by lane."""
+    harmonics, channels, lanes = powers.shape[0], powers.shape[1], sums.shape[3]
+    total, local = np.zeros((2, lanes)), np.empty(lanes)
+    for node in range(sums.shape[0]):
+        local[:] = 0.0
+        for k in range(harmonics):
+            for c in range(channels):
+                for d in range(channels):
+                    a, b = sums[node, c * harmonics + k], sums[node, d * harmonics + k]
+                    weight = powers[k, c, d]
+                    for lane in range(lanes):
+                        real = a[0, lane] * b[0, lane] + a[1, lane] * b[1, lane]
+                        imag = a[1, lane] * b[0, lane] - a[0, lane] * b[1, lane]
+                        local[lane] += weight.real * real - weight.imag * imag
+        for lane in range(lanes):
+            total[0, lane] += local[lane]
+            total[1, lane] += local[lane] ** 2
+    return total
 
 
 @kernel

@@ -18,11 +18,14 @@ class Template(NamedTuple):
 
     A spread of periods or lifetimes is replaced by its mean, weighted by the third cumulant. That
     costs a little power and no accuracy, since the amplitude is normalised on the true features.
+    `powers[k, c, d]` is E[a_k^c conj a_k^d], and `rate` is λ.
     """
 
     period: float
     window: Window
     couplings: Complexes
+    powers: Complexes
+    rate: float
 
 
 def template(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
@@ -45,8 +48,11 @@ def template(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
     cubes = np.array([sizes.share * sizes.moment(3) for sizes in classes])
     stretch = np.array([sizes.window.lifetime for sizes in classes]) / spots.window.lifetime
     typical = np.exp(np.average(np.log(stretch), weights=cubes * stretch))
+    rate = mean_rate(spots.rate)
     return Template(
         spots.rotation_period / turning,
         Window(typical * spots.window.rise, typical * spots.window.decay),
-        mean_rate(spots.rate) * (cubes @ stretch) / typical * products.sum(axis=0),
+        rate * (cubes @ stretch) / typical * products.sum(axis=0),
+        np.einsum("n,nck,ndk->kcd", nodes.weights, series, series.conj()),
+        rate,
     )

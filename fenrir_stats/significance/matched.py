@@ -1,6 +1,6 @@
-"""The matched statistic S, its two nulls, and its normalisation F."""
+"""The matched statistic S, its scale-free form T, and its normalisation F."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +58,7 @@ class MatchedStatistic:
         self.spots = skewed_spots(null.model, names)
         self.terms = cubic_terms(len(names))[0]
         self.templates = [template(spots, names, self.terms) for spots in self.spots]
+        self.rate = sum(own.rate for own in self.templates)
         memory = 2.001 * max(max(own.period, own.window.lifetime) for own in self.templates)
         blocks = flip_blocks(null.epochs.time, memory)
         self.block_days = None if blocks is None else blocks[0]
@@ -65,6 +66,7 @@ class MatchedStatistic:
         for_pilot, self._for_features = rng.spawn(2)
         self.pilot = np.concatenate(list(null.filtered_draws(_PILOT_DRAWS, for_pilot)))
         self.filters = [self.filter_for(own.period, own.window) for own in self.templates]
+        self._null_powers = self._power_sums(self.pilot).mean(axis=0)
 
     def filter_for(self, period: float, window: Window) -> MatchedFilter:
         time, channel = self.null.epochs.time, self.null.channel
@@ -77,14 +79,33 @@ class MatchedStatistic:
         pairs = zip(self.filters, self.templates, strict=True)
         return np.sum([_coupled(f(x, linear=linear), own) for f, own in pairs], axis=0)
 
+    def studentised(self, x: Floats, sums: Callable[[Floats], Floats] | None = None) -> Floats:
+        """Return the part of T in each block; or the like for other `sums` of the cubic terms.
+
+        T is S of x brought to the null's ∫ P du, over (∫ P² du)^¾, for the local power P(u) of
+        the filter. A loud stretch widens S whatever its shape, and would otherwise pass for
+        skewness when Gaussian, and raise the threshold for all that are not.
+        """
+        level, square = (self._power_sums(x) / self._null_powers).T
+        found = (sums or self.block_sums)(x / np.sqrt(level)[:, None])
+        return (found.T / (square / level**2) ** 0.75).T
+
     def totals(self, batches: Iterable[Floats]) -> Floats:
+        """Return S for every row."""
         return np.concatenate([self.block_sums(batch).sum(axis=1) for batch in batches])
 
+    def studentised_totals(self, batches: Iterable[Floats]) -> Floats:
+        """Return T for every row."""
+        return np.concatenate([self.studentised(batch).sum(axis=1) for batch in batches])
+
     def timeline(self) -> tuple[Floats, Floats]:
-        """Return peak times in order, and the part of S at each."""
-        x = self.null.observed
-        pairs = zip(self.filters, self.templates, strict=True)
-        parts = np.concatenate([_coupled(f(x, local=True), own)[0] for f, own in pairs])
+        """Return peak times in order, and the part of T at each."""
+
+        def by_node(x: Floats) -> Floats:
+            pairs = zip(self.filters, self.templates, strict=True)
+            return np.hstack([_coupled(f(x, local=True), own) for f, own in pairs])
+
+        parts = self.studentised(self.null.observed, by_node)[0]
         peaks = np.concatenate([matched.peaks for matched in self.filters])
         order = np.argsort(peaks, kind="stable")
         return peaks[order], parts[order]
@@ -118,6 +139,10 @@ class MatchedStatistic:
                 "than the gaps, or the trend absorbs them."
             )
         return mean, float(np.std(found, ddof=1) / np.sqrt(_REPLICATES) / mean)
+
+    def _power_sums(self, x: Floats) -> Floats:
+        pairs = zip(self.filters, self.templates, strict=True)
+        return np.sum([own.rate * f.power_sums(x, own.powers) for f, own in pairs], axis=0)
 
 
 def _coupled(terms: Complexes, own: Template) -> Floats:

@@ -10,6 +10,7 @@ import fenrir_stats as fs
 from benchmarks import stars
 from benchmarks.matched_speed import dense_statistic
 from fenrir_stats.cli import main
+from fenrir_stats.estimate.matched_filter import HARMONICS, MatchedFilter
 from fenrir_stats.model.responses import single_features
 from fenrir_stats.significance.rate_interval import amplitude_interval
 
@@ -42,9 +43,12 @@ def test_amplitude_and_significance_match_dense_matrices(names):
         for k, (name, time) in enumerate(times.items())
     }
     found = fs.matched_test(data, STAR, refit=False, n_resamples=9999)
-    statistic, fisher = dense_statistic(data, STAR, step=1.0, normalise=True)
+    statistic, fisher, studentised = dense_statistic(data, STAR, step=1.0, normalise=True)
     # The linear term comes from 256 draws, which moves S by about 0.15 of its deviation.
-    assert found.statistic == pytest.approx(statistic / np.sqrt(fisher), abs=0.5, rel=0.1)
+    assert found.amplitude * found.expected_significance == pytest.approx(
+        statistic / np.sqrt(fisher), abs=0.5, rel=0.1
+    )
+    assert found.statistic == pytest.approx(studentised, abs=0.5, rel=0.1)
     assert found.expected_significance == pytest.approx(np.sqrt(fisher), rel=0.1)
 
 
@@ -138,6 +142,41 @@ def test_amplitude_is_unbiased_and_gaussian_stars_pass():
     assert stats.kstest(pvalues, "uniform").pvalue > 1e-3
 
 
+def test_power_sums_match_a_direct_mean_over_longitude():
+    rng = np.random.default_rng(11)
+    time, channel = np.sort(rng.uniform(0, 90, 70)), rng.integers(0, 2, 70)
+    x, orders = rng.normal(size=(19, 70)), np.arange(HARMONICS + 1)
+    series = rng.normal(size=(2, orders.size)) + 1j * rng.normal(size=(2, orders.size)) * orders
+    matched = MatchedFilter(time, channel, np.zeros(70, dtype=int), 27.0, 1.5, 15.0)
+    phase = 2 * np.pi * (time / 27 + np.arange(32)[:, None] / 32)
+    waves = series[channel] * np.exp(1j * phase[..., None] * orders)
+    profile = (waves.real * np.where(orders, 2, 1)).sum(axis=-1)
+    features = STAR.window(time - matched.peaks[:, None])[:, None] * profile
+    power = np.mean((features @ x.T) ** 2, axis=1)
+    direct = matched.step * np.stack([power.sum(axis=0), (power**2).sum(axis=0)], axis=1)
+    couplings = np.einsum("ck,dk->kcd", series, series.conj())
+    assert matched.power_sums(x, couplings) == pytest.approx(direct, rel=1e-9)
+
+
+def test_the_p_value_is_free_of_the_scale_of_the_data():
+    series = observe(replace(STAR, rate=3.0).with_std(1.0), np.random.default_rng(12))
+    louder = fs.Series(series.time, 1.7 * series.value, series.error)
+    one, other = (fs.matched_test(s, STAR, refit=False) for s in (series, louder))
+    assert other.statistic == pytest.approx(one.statistic)
+    assert (other.pvalue_gp, other.pvalue_block) == (one.pvalue_gp, one.pvalue_block)
+
+
+def test_surrogates_alone_hold_for_a_star_louder_than_its_model():
+    rng, pvalues = np.random.default_rng(13), []
+    for _ in range(60):
+        time = np.sort(rng.uniform(0, 200, 100))
+        series = fs.Series(time, 1.5 * stars.rotating(time, rng) + 0.4 * rng.normal(size=100), 0.4)
+        pvalues.append(
+            fs.matched_test(series, STAR, refit=False, n_resamples=99, rng=rng).pvalue_gp
+        )
+    assert stats.binom.sf(np.sum(np.array(pvalues) <= 0.1) - 1, 60, 0.1) > 1e-3
+
+
 def test_interval_inverts_a_known_family():
     quantiles = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
 
@@ -229,6 +268,26 @@ def test_the_nights_needed_give_the_power_promised():
     assert longer.significance / short.significance == pytest.approx(
         (longer.nights / 400) ** 0.5, rel=0.2
     )
+
+
+def test_a_schedule_longer_than_needed_is_cut_to_the_power_asked():
+    model, time = replace(STAR, rate=0.05).with_std(1.0), np.arange(900.0)
+    # The second instrument, with its jitter, starts after the nights that are needed.
+    schedule = fs.Series(time, time, 0.3, np.where(time < 700, "A", "B"))
+    whole = fs.forecast(schedule, model, jitter={"rv": {"B": 1.0}}, n_resamples=399)
+    assert whole.nights_needed < 450
+    cut = fs.forecast(time[: whole.nights_needed], model, error=0.3, n_resamples=399, rng=1)
+    # Both forecasts have a binomial error, and a threshold from as few surrogates.
+    assert cut.power == pytest.approx(0.8, abs=3 * 2 * cut.power_error)
+
+
+def test_a_faint_forecast_is_steady():
+    model = replace(STAR, rate=10.0).with_std(1.0)
+    found = [
+        fs.forecast(np.arange(100.0), model, error=4.0, n_resamples=199, rng=seed).significance
+        for seed in range(3)
+    ]
+    assert 0 < max(found) < min(0.2, 1.4 * min(found))
 
 
 def test_bad_models_are_named(detection):
