@@ -8,28 +8,23 @@ import numpy as np
 import fenrir_stats as fs
 from fenrir_stats.analysis.channels import Channels
 from fenrir_stats.analysis.cumulants import LaggedCumulant
-from fenrir_stats.data.reduction import Detrender, Reduction
-from fenrir_stats.estimate.moments import skewness
+from fenrir_stats.data.reduction import Reduction
 from fenrir_stats.report.document import Table
-from fenrir_stats.significance.matched import MatchedStatistic
-from fenrir_stats.significance.model_null import ModelNull
 
 from . import calibration, stars
+from .matched_ceiling import TARGET, gain_and_ceiling
 from .trials import percent, rate, run_trials, shown_rate, within_bounds
 
-# The spots of `stars.spots`, which are simulated there without the package.
-TRUE = fs.Spots(
-    rate=1.2,
-    rotation_period=stars.PERIOD,
-    window=fs.Window(rise=1.5, decay=15.0),
-    channels={"rv": fs.RadialVelocity(convective=1.0)},
-).with_std(1.0)
+TRUE = stars.SPOTS
 WRONG = replace(
     TRUE, rotation_period=24.0, window=fs.Window(4.0, 30.0), inclination=50.0, latitude=35.0
 ).with_std(1.0)
 FALSE_ALARM_CELLS = [
+    ("solar, 780", "15-day spots", "given"),
     ("solar, 780", "15-day spots", "refitted"),
+    ("solar, 780", "fading", "refitted"),
     ("seasonal, 160", "15-day spots", "given"),
+    ("seasonal, 160", "15-day spots, louder", "given"),
     ("seasonal, 160", "15-day spots", "refitted"),
     ("seasonal, 160", "100-day spots", "refitted"),
     ("seasonal, 160", "AR(1) 0.9", "refitted"),
@@ -37,12 +32,15 @@ FALSE_ALARM_CELLS = [
     ("seasonal, 60", "15-day spots", "refitted"),
     ("seasonal, 160", "15-day spots", "fitted"),
 ]
+GAUSSIAN = calibration.GAUSSIAN | {
+    "15-day spots, louder": lambda time, rng: 1.4 * stars.rotating(time, rng)
+}
 DRAWS = 499
 
 
 def false_alarm_trial(epochs: str, signal: str, model: str, rng) -> dict[str, float]:
     schedule = calibration.EPOCHS[epochs](rng)
-    series = schedule.observe(calibration.GAUSSIAN[signal](schedule.time, rng), rng)
+    series = schedule.observe(GAUSSIAN[signal](schedule.time, rng), rng)
     tested = TRUE
     if model == "fitted":
         tested = fs.fit({"rv": Reduction(series).residual_series()}, rng=rng).model
@@ -167,10 +165,8 @@ def false_alarms(count: int, executor: Executor | None) -> list[str]:
     rows, misses = [], []
     for cell in FALSE_ALARM_CELLS:
         limits = calibration.bounds(cell[1], ["matched"])
-        # A whole fit takes seconds a series.
-        series = count // 5 if cell[2] == "fitted" else count
         p, missed = within_bounds(
-            false_alarm_trial, cell, series, limits, 2 * len(FALSE_ALARM_CELLS), executor
+            false_alarm_trial, cell, count, limits, 2 * len(FALSE_ALARM_CELLS), executor
         )
         misses += missed
         rates = [shown_rate(p["matched"], 0.05), shown_rate(p["matched"], 0.01)]
@@ -181,7 +177,6 @@ def false_alarms(count: int, executor: Executor | None) -> list[str]:
 
 
 def power(count: int, executor: Executor | None) -> list[str]:
-    count = 3 * count // 5
     p = run_trials(power_trial, (1.2,), range(count), executor)
     names = ("skewness", "true template", "wrong template")
     rows = [[name, shown_rate(p[f"{name} gp"], 0.05), shown_rate(p[name], 0.05)] for name in names]
@@ -189,39 +184,13 @@ def power(count: int, executor: Executor | None) -> list[str]:
     mean, error = p["amplitude"].mean(), p["amplitude"].std() / np.sqrt(count)
     print(f"\nPower in per cent:\n\n{Table(('Test', 'Surrogates', 'Both nulls'), rows).markdown()}")
     print(f"\nGain on surrogates: {gain:.2f}. Mean amplitude: {mean:.3f} ± {error:.3f}.")
-    return [f"the gain is {gain:.2f}"] * (gain < 1.5) + [f"the amplitude is {mean:.2f}"] * bool(
+    return [f"the gain is {gain:.2f}"] * (gain < TARGET) + [f"the amplitude is {mean:.2f}"] * bool(
         abs(mean - 1) > 0.1
     )
 
 
-def gain_by_effect(count: int, executor: Executor | None) -> list[str]:
-    """Both statistics on one schedule and one large null, which fixes their ratio far better."""
-    rows, rng = [], np.random.default_rng(0)
-    data = Reduction(stars.solar_epochs(rng, 1.0).observe(0.0, rng))
-    residual = Detrender(data.design, np.ones(data.time.size))
-    for photometric in (0.0, -0.5, -1.0):
-        channel = fs.RadialVelocity(convective=1.0, photometric=photometric)
-        model = replace(TRUE, channels={"rv": channel}).with_std(1.0)
-        null = ModelNull({"rv": data}, model, None, refit=False)
-        matched = MatchedStatistic(null, rng)
-        gaussian = null.covariance.colour(rng.standard_normal((10 * count, data.time.size)))
-        both = gaussian, np.concatenate(list(null.simulations(5 * count, rng)))
-        powers = [
-            np.mean(np.abs(found) > np.quantile(np.abs(drawn), 0.95))
-            for drawn, found in (
-                [skewness(residual(values)) for values in both],
-                [matched.studentised_totals([null.filtered(values)]) for values in both],
-            )
-        ]
-        shares = [percent(share, 5 * count) for share in powers]
-        rows.append([f"{photometric:g}", *shares, f"{powers[1] / powers[0]:.2f}"])
-    header = ("Photometric over convective effect", "Skewness", "Matched", "Gain")
-    print(f"\nPower on surrogates, in per cent:\n\n{Table(header, rows).markdown()}")
-    return []
-
-
 def coverage(count: int, executor: Executor | None) -> list[str]:
-    rows, misses, count = [], [], 2 * count // 5
+    rows, misses = [], []
     for spot_rate in (0.05, 0.2, 1.2):
         found = run_trials(coverage_trial, (spot_rate,), range(count), executor)
         shares = [percent(found[key].mean(), count) for key in ("covers", "bounded")]
@@ -235,7 +204,7 @@ def coverage(count: int, executor: Executor | None) -> list[str]:
 
 
 def recovery(count: int, executor: Executor | None) -> list[str]:
-    rows, count = [], count // 5
+    rows, count = [], count // 2
     for spot_rate in (0.05, 1.2):
         found = run_trials(recovery_trial, (spot_rate,), range(count), executor)
         rows.append([f"{spot_rate:g}", *(percent(share.mean(), count) for share in found.values())])
@@ -250,7 +219,7 @@ def recovery(count: int, executor: Executor | None) -> list[str]:
     return []
 
 
-PARTS = (expected_estimates, power, gain_by_effect, coverage, recovery, false_alarms)
+PARTS = (coverage, power, gain_and_ceiling, recovery, expected_estimates, false_alarms)
 
 
 def study(count: int = 500, executor: Executor | None = None) -> list[str]:

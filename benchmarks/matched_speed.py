@@ -90,7 +90,7 @@ def observed(model, size):
 
 
 def statistic_alone(series, model):
-    """All that the studentised S needs: the covariance, the pilot draws and one pass of the filter."""
+    """All that the statistic needs: the covariance, the pilot draws and the filter's passes."""
     null = ModelNull(reduced_channels(series, model, None, {})[0], model, None, refit=False)
     return MatchedStatistic(null, np.random.default_rng(0)).studentised_totals([null.observed])
 

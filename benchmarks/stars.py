@@ -8,6 +8,13 @@ from scipy.signal import lfilter
 import fenrir_stats as fs
 
 PERIOD = 27.0
+# What the package is told of `spots` below.
+SPOTS = fs.Spots(
+    rate=1.2,
+    rotation_period=PERIOD,
+    window=fs.Window(rise=1.5, decay=15.0),
+    channels={"rv": fs.RadialVelocity(convective=1.0)},
+).with_std(1.0)
 
 
 @dataclass(frozen=True)

@@ -79,9 +79,6 @@ class Bispectrum(Result):
             transform.frequency, spectra, transform.segments, norms, settings, entropy, transform
         )
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A result cannot be changed: '{name}' stays.")
-
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self._transform.channels.log.texts) if self._transform else ()

@@ -7,20 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Floats, choice
-from ..data import Series, align, as_series
+from ..data import Series, as_channels
 from ..data.reduction import Detrender, Reduction
 from ..errors import InputError, WarningLog
 from ..significance.pvalues import batch_sizes
 
 WEIGHTS = ("total", "errors")
-_ONLY = "the series"
-
-
-def named_series(data: Any, default: str = _ONLY) -> dict[str, Series]:
-    """Return {channel: series}, on one zero point of time, from such a mapping or one series."""
-    if isinstance(data, Mapping) and any(isinstance(item, Series) for item in data.values()):
-        return dict(align({str(name): as_series(item) for name, item in data.items()}))
-    return {default: as_series(data)}
 
 
 def channel_names(available: Sequence[str], channels: Any, order: int) -> tuple[str, ...]:
@@ -57,7 +49,7 @@ class Channels:
         null: Any = None,
         rotation_period: float | None = None,
     ) -> None:
-        series = named_series(data)
+        series = as_channels(data)
         self.names = channel_names(list(series), channels, order)
         weights = None if weights is None else choice("weights", weights, WEIGHTS)
         used = dict.fromkeys(self.names)

@@ -9,11 +9,12 @@ import numpy as np
 from .. import _checks as check
 from .._checks import FrozenMapping, Seed
 from .._version import __version__
+from ..data import as_channels
 from ..errors import InputError, WarningLog, warning_once
 from ..model import Model, RedNoise, Spots
 from ..model.responses import with_amplitude
 from ..report.document import Block, Result, Text
-from .channels import named_series, reduce_each, trend_options
+from .channels import reduce_each, trend_options
 from .expected import ESTIMATORS, ExpectedEstimate, estimates_table, expected_estimate
 from .forecast import Forecast, forecast
 from .matched import MatchedTest, matched_test
@@ -149,7 +150,7 @@ def compare(
     for_fit, for_matching, for_forecast, *for_estimates = check.generator(rng).spawn(6)
     fitted = model is None
     lone = "rv" if model is None else getattr(model, "channel_names", ("rv",))[0]
-    data = named_series(series, channels if isinstance(channels, str) else lone)
+    data = as_channels(series, channels if isinstance(channels, str) else lone)
     log = WarningLog(text for one in data.values() for text in one.source.warnings)
     with warning_once(log):
         if model is None:

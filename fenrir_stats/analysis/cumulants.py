@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Floats, FrozenMapping, Seed
 from .._threads import single_threaded
-from ..data import as_days
+from ..data import as_channels, as_days
 from ..errors import InputError
 from ..estimate import lagged
 from ..estimate.quadruple import power_cumulant
@@ -18,7 +18,7 @@ from ..estimate.sampling import usual_spacing
 from ..report.document import Block, Result, Table, Text, shown
 from ..significance.segment_errors import ERROR_RESAMPLES, segment_counts
 from ..significance.sign_flip import MIN_BLOCKS, flip_blocks
-from .channels import Channels, channel_names, named_series, trend_options
+from .channels import Channels, channel_names, trend_options
 from .spectra import segment_spectra
 
 _MAX_LAGS = 301
@@ -215,7 +215,7 @@ def trispectrum(
     >>> fs.trispectrum(noise, segment_days=20.0, n_resamples=99).value.shape
     (11, 11)
     """
-    named = named_series(series)
+    named = as_channels(series)
     first, second = channel_names(list(named), channels, 2)
     trend = trend_options(trend_degree, bin_hours, remove_periods, regressors)
     data = Channels(named, (first, second, second, first), 4, weights, trend, null)

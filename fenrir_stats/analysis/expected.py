@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Floats, FrozenMapping, Seed
 from .._threads import single_threaded
+from ..data import as_channels
 from ..data.reduction import Detrender
 from ..errors import InputError
 from ..estimate.sampling import usual_spacing
@@ -21,7 +22,7 @@ from ..report.document import Block, Result, Table, Text, shown
 from ..report.files import plain
 from ..significance.model_null import simulate_channels
 from ..significance.pvalues import batch_sizes, exceedance
-from .channels import Channels, named_series, trend_options
+from .channels import Channels, trend_options
 from .cumulants import LaggedCumulant
 from .spectra import segment_spectra
 
@@ -179,7 +180,7 @@ def expected_estimate(
     )
     lone = channels if isinstance(channels, str) else (channels or model.channel_names)[0]
     trend = trend_options(trend_degree, bin_hours, remove_periods, regressors)
-    data = Channels(named_series(series, lone), channels, 3, weights, trend)
+    data = Channels(as_channels(series, lone), channels, 3, weights, trend)
     model._names(data.names, 3)
     if estimator == "third_moment":
         cubic = _third_moment(data)

@@ -19,14 +19,14 @@ from .._checks import (
     recorded_seed,
 )
 from .._threads import single_threaded
-from ..data import Series
+from ..data import Series, as_channels
 from ..errors import InputError, WarningLog
 from ..gp import sampler
 from ..gp.chain import TRUSTED_LENGTH, Chain
 from ..gp.family import AMPLITUDES, PRESETS, Family, centred, parameters_of
 from ..gp.posterior import Likelihood, Posterior
 from ..gp.priors import Parameter, Space
-from ..gp.process import MAX_HARMONICS, GaussianProcess, checked_channels, nested
+from ..gp.process import MAX_HARMONICS, GaussianProcess, nested
 from ..gp.search import Mode, climb, find_modes
 from ..model.channels import checked_brightening
 from ..report.files import PathLike, check_outputs
@@ -159,7 +159,7 @@ def _cores() -> int:
 
 
 def _checked_data(data: Any) -> dict[str, Series]:
-    channels = checked_channels(data, "rv")
+    channels = as_channels(data, "rv")
     for name, series in channels.items():
         choice("The name of a channel to fit", name, AMPLITUDES)
         needed = _FEWEST_POINTS + len(series.instruments) - 1

@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Floats, FrozenMapping, Seed
 from .._threads import single_threaded
+from ..data import as_channels
 from ..data.reduction import Reduction
 from ..errors import InputError, WarningLog
 from ..model import Model
@@ -20,7 +21,7 @@ from ..significance.model_null import ModelNull
 from ..significance.pvalues import two_sided
 from ..significance.rate_interval import amplitude_interval
 from ..significance.sign_flip import MIN_BLOCKS, flipped_sums
-from .channels import named_series, reduce_each, trend_options
+from .channels import reduce_each, trend_options
 from .matched_maps import MatchMap, geometry_search, window_search
 
 _SIMULATIONS = 160
@@ -34,7 +35,7 @@ def reduced_channels(
     """Return the data by channel of the model; a lone series is `channels`, or the first."""
     require_stationary(model)
     chosen = [channels] if isinstance(channels, str) else list(dict.fromkeys(channels or ()))
-    data = named_series(series, chosen[0] if chosen else model.channel_names[0])
+    data = as_channels(series, chosen[0] if chosen else model.channel_names[0])
     for name in chosen or data:
         if name not in model.channel_names:
             raise InputError(
@@ -184,9 +185,6 @@ class MatchedTest(Result):
             warnings=warnings,
             _deviation=deviation,
         )
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A result cannot be changed: '{name}' stays.")
 
     @property
     def pvalue(self) -> float:

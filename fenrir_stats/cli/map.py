@@ -18,6 +18,7 @@ from .._checks import integer, positive
 from ..errors import InputError
 from ..report.document import printable
 from ..report.files import check_outputs, write_plot
+from .options import emit
 
 _GEOMETRY = ("coefficient", "skewness", "bispectrum")
 # The quantities that each flag belongs to: with any other it would be ignored in silence.
@@ -76,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
         result.save(arguments.output)
     written = " and ".join(filter(None, [arguments.plot, arguments.output]))
     print(f"wrote {printable(written)}", file=sys.stderr)
-    print(result)
+    emit(str(result))
     return 0
 
 

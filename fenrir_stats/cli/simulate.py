@@ -17,6 +17,7 @@ from typing import Any
 from .._checks import generator, number, positive
 from ..errors import InputError
 from ..report.files import check_outputs, write_atomic
+from .options import emit
 from .reading import add_reading_arguments, reading_options
 
 
@@ -72,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         write_atomic(arguments.output, _table(columns))
     else:
-        print(_table(columns), end="", flush=True)
+        emit(_table(columns).removesuffix("\n"))
     return 0
 
 

@@ -3,13 +3,14 @@
 from . import datasets
 from .alignment import align
 from .arrays import as_days, as_labels, as_values
-from .reader import as_series, read
+from .reader import as_channels, as_series, read
 from .series import Series, Source
 
 __all__ = [
     "Series",
     "Source",
     "align",
+    "as_channels",
     "as_days",
     "as_labels",
     "as_series",

@@ -1,6 +1,7 @@
 """From a file or a table to a Series."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ import numpy as np
 
 from ..errors import InputError
 from . import names, scales, units
+from .alignment import align
 from .choosing import Choice, choose, name_hires_columns
 from .doubts import listed
 from .formats import load_bytes, read_sheet
 from .series import Series, Source
 from .sheet import Sheet
-from .tables import sheet_from_table
+from .tables import is_column, sheet_from_table
 
 
 def read(
@@ -97,6 +99,18 @@ def as_series(data: Any) -> Series:
             )
         return Series(*data)
     return read(data)
+
+
+def as_channels(data: Any, default: str = "the series") -> dict[str, Series]:
+    """Return ``{channel: series}`` on one zero point of time; a lone series is named `default`.
+
+    A mapping of plain columns is a table, and so one series.
+    """
+    if not isinstance(data, Mapping) or sum(map(is_column, data.values())) > 1:
+        return {default: as_series(data)}
+    if not data or not all(isinstance(name, str) for name in data):
+        raise InputError(f"data must be like {{'rv': series}}, not {data!r:.60}.")
+    return align({name: as_series(series) for name, series in data.items()})
 
 
 def _is_file(source: Any) -> bool:

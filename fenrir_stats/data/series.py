@@ -166,12 +166,6 @@ class Series(Result):
         copy.__setstate__(self.__dict__ | changes)
         return copy
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A Series cannot be changed: make a new one to set '{name}'.")
-
-    def __delattr__(self, name: str) -> None:
-        raise AttributeError(f"A Series cannot be changed: '{name}' stays.")
-
     def __len__(self) -> int:
         return len(self.time)
 

@@ -12,6 +12,15 @@ from .plain import is_placeholder
 from .sheet import Column, Sheet
 
 
+def is_column(item: Any) -> bool:
+    """Return whether `item` is one plain column, which cannot be a series by itself."""
+    if isinstance(item, list | tuple | range):
+        return len(item) > 0 and np.ndim(item[0]) == 0
+    if getattr(item, "ndim", None) != 1 or getattr(getattr(item, "dtype", None), "names", None):
+        return False
+    return not (hasattr(item, "iloc") and item.index.dtype.kind in "Mmf")
+
+
 def _named_columns(table: Any) -> list[tuple[Any, Any]] | None:
     if hasattr(table, "colnames"):
         return [(name, table[name]) for name in table.colnames]

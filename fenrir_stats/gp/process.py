@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Floats, FrozenMapping, Seed, choice, frozen, generator, integer, number
-from ..data import Series, align, as_days, as_series
+from ..data import Series, as_channels, as_days, as_series
 from ..errors import InputError, warn
 from ..model import Model
 from ..model.base import Channels
@@ -116,7 +116,7 @@ class GaussianProcess(Result):
     ) -> None:
         if not isinstance(model, Model):
             raise InputError(f"model must be like fs.Spots(...), not {model!r:.60}.")
-        channels = checked_channels(data, model.channel_names[0])
+        channels = as_channels(data, model.channel_names[0])
         model._names(tuple(channels), len(channels))
         harmonics = integer("harmonics", harmonics, 0, MAX_HARMONICS)
         epochs = Epochs(channels)
@@ -140,9 +140,6 @@ class GaussianProcess(Result):
                     f"The covariance of {component!r} has no semiseparable form, and the one used "
                     f"misses it by up to {error:.1%} of its variance."
                 )
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A GaussianProcess cannot be changed: make a new one for '{name}'.")
 
     @cached_property
     def cov(self) -> Any:
@@ -335,15 +332,6 @@ class GaussianProcess(Result):
                 for name, error in self.approximations.items()
             ),
         ]
-
-
-def checked_channels(data: Any, default: str) -> dict[str, Series]:
-    """Return ``{channel: series}`` on one zero point of time; a lone series is named `default`."""
-    if not isinstance(data, Mapping):
-        return {default: as_series(data)}
-    if not data or not all(isinstance(name, str) for name in data):
-        raise InputError(f"data must be like {{'rv': series}}, not {data!r:.60}.")
-    return align({name: as_series(series) for name, series in data.items()})
 
 
 def nested(groups: list[tuple[str, str]], values: Floats) -> Mapping[str, Mapping[str, float]]:

@@ -65,10 +65,19 @@ Block = Text | Table
 
 
 class Result:
-    """Gives a result its printed form and its notebook view, from the blocks that it lists.
+    """Makes a result immutable, and prints it as text or in a notebook from the blocks it lists.
 
-    Subclasses are ``@dataclass(frozen=True, eq=False, repr=False)`` with a one-line ``__repr__``.
+    Most subclasses are ``@dataclass(frozen=True, eq=False, repr=False)``; the rest fill their own
+    ``__dict__``. Each has a one-line ``__repr__``.
     """
+
+    def __setattr__(self, name: str, value: object) -> None:
+        self.__delattr__(name)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(
+            f"A {type(self).__name__} cannot be changed: make a new one for another '{name}'."
+        )
 
     def _blocks(self) -> list[Block]:
         raise NotImplementedError

@@ -249,3 +249,32 @@ def test_the_axis_shows_only_the_unit_after_conversion():
     ax = fs.read({"bjd": DAYS, "rv [km/s]": VALUES}).plot()
     assert ax.get_ylabel() == "rv (m/s)"
     render(ax)
+
+
+def test_a_mapping_is_channels_or_a_table_by_what_it_holds(tmp_path):
+    import pandas as pd
+
+    from fenrir_stats.data import as_channels
+
+    time, value = np.arange(9.0), np.arange(9.0) ** 2
+    np.savetxt(tmp_path / "star.txt", np.c_[time, value], header="time rv")
+    table = {"time": time, "rv": value}
+    for whole in (
+        fs.Series(time, value),
+        (time, value),
+        np.c_[time, value],
+        table,
+        pd.DataFrame(table),
+        pd.Series(value, index=time),
+        tmp_path / "star.txt",
+    ):
+        found = as_channels({"one": whole, "other": whole})
+        assert {name: series.value.tolist() for name, series in found.items()} == {
+            "one": value.tolist(),
+            "other": value.tolist(),
+        }
+    for column in (list, np.asarray, pd.Series):
+        found = as_channels({name: column(own) for name, own in table.items()}, "lone")
+        assert found["lone"].value.tolist() == value.tolist()
+    with pytest.raises(fs.InputError, match="must be like"):
+        as_channels({})
