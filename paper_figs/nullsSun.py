@@ -2,21 +2,16 @@
 
 import numpy as np
 
+from fenrir_stats.significance.sign_flip import sign_flip_test, sliding_blocks
+
 from ._spot import GREY, RED, figure
 
 
-def sign_flips(time, values, days: float, count: int, start: float = 0.0):
-    """Return the skewness, then its values when blocks of `days` are given random signs.
-
-    As in `fs.diagnose`, each block begins at an epoch. The first is shorter by `start` days.
-    """
-    edges = [np.searchsorted(time, time[0] + days - start)]
-    while edges[-1] < time.size:
-        edges.append(np.searchsorted(time, time[edges[-1]] + days))
+def sign_flips(time, values, days: float, count: int):
+    """Return the skewness, then its values when blocks of `days` are given random signs."""
     score = (values - values.mean()) / values.std()
-    sums = np.add.reduceat(score**3 - 3 * score, [0, *edges[:-1]])
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, sums.size))
-    return sums.sum() / score.size, signs @ sums / score.size
+    terms, rng = (score**3 - 3 * score) / score.size, np.random.default_rng(0)
+    return terms.sum(), sign_flip_test(terms, sliding_blocks(time, days), count, rng)[1]
 
 
 def draw(run):

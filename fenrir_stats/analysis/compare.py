@@ -12,7 +12,6 @@ from .._version import __version__
 from ..data import as_channels
 from ..errors import InputError, WarningLog, warning_once
 from ..model import Model, RedNoise, Spots
-from ..model.responses import with_amplitude
 from ..report.document import Block, Result, Text
 from .channels import reduce_each, trend_options
 from .expected import ESTIMATORS, ExpectedEstimate, estimates_table, expected_estimate
@@ -33,7 +32,8 @@ class Comparison(Result):
     Attributes
     ----------
     matched : the `matched_test`, with the amplitude, the rate and the model as tested.
-    geometry, windows : its searches over inclination and latitude, and over rise and decay.
+    geometry, windows : its searches over inclination and latitude, and over rise and decay. The
+        first is None for a model without spots.
     expected : an `expected_estimate` by estimator, or None where the epochs cannot support it.
     forecast : for these epochs and errors.
     model : that of `expected` and `forecast`: refitted and, if detected, at the rate found.
@@ -41,7 +41,7 @@ class Comparison(Result):
     """
 
     matched: MatchedTest
-    geometry: MatchMap
+    geometry: MatchMap | None
     windows: MatchMap
     expected: Mapping[str, ExpectedEstimate | None]
     forecast: Forecast
@@ -65,10 +65,10 @@ class Comparison(Result):
             "version": __version__,
             "pvalue": self.pvalue,
             "fitted": self.fitted,
-            **{
-                n: getattr(self, n).to_dict()
-                for n in ("matched", "geometry", "windows", "forecast")
-            },
+            "matched": self.matched.to_dict(),
+            "geometry": self.geometry and self.geometry.to_dict(),
+            "windows": self.windows.to_dict(),
+            "forecast": self.forecast.to_dict(),
             "expected": {name: one and one.to_dict() for name, one in self.expected.items()},
             "warnings": list(self.warnings),
         }
@@ -85,12 +85,13 @@ class Comparison(Result):
 
         maps = {n: one for n, one in self.expected.items() if one and one.grid is not None}
         rows = {name: 1 + (name == "bispectrum") for name in maps}
-        mosaic = [["timeline", "timeline", "null"], ["geometry", "windows", "forecast"]]
+        searches = ["geometry" if self.geometry else "windows", "windows", "forecast"]
+        mosaic = [["timeline", "timeline", "null"], searches]
         own = {n: [[f"{n}{r}{c}" for c in range(3)] for r in range(rows[n])] for n in maps}
         mosaic += [row for name in maps for row in own[name]]
         axes = panels(ax, mosaic, (13.5, 3.6 * len(mosaic)))
         self.matched.plot([axes["timeline"], axes["null"]])
-        for name in ("geometry", "windows", "forecast"):
+        for name in dict.fromkeys(searches):
             getattr(self, name).plot(axes[name])
         for name, estimate in maps.items():
             estimate.plot([axes[key] for row in own[name] for key in row])
@@ -111,7 +112,7 @@ class Comparison(Result):
             Text(self._name, "title"),
             Text(self._model()),
             *self.matched._blocks(warnings=False),
-            *self.geometry._blocks(),
+            *(self.geometry._blocks() if self.geometry else ()),
             *self.windows._blocks(),
             Text(_WITH_RATE if self.model is not self.matched.model else _WITHOUT_RATE, "note"),
             *estimates_table([one for one in self.expected.values() if one is not None]),
@@ -188,7 +189,8 @@ def compare(
             n_resamples=int(np.clip(n_resamples, 99, _SIMULATIONS)),
             rng=for_forecast,
         )
-        searches = matched.geometry(), matched.windows()
+        turns = isinstance(matched._matched.parts[0], Spots)
+        searches = matched.geometry() if turns else None, matched.windows()
     name = f"{used[first].source.name or ', '.join(used)} against the model"
     return Comparison(
         matched, *searches, FrozenMapping(expected), planned, best, fitted, tuple(log.texts), name
@@ -199,7 +201,7 @@ def _at_measured_rate(matched: MatchedTest) -> Model:
     """Return the model with the rate found, where one is detected, and the same covariance."""
     if matched.pvalue > matched.settings["alpha"] or matched.amplitude <= 0:
         return matched.model
-    return with_amplitude(matched.model, matched.amplitude)
+    return matched._matched.model_at(matched.amplitude)
 
 
 def _described(part: Model) -> str:

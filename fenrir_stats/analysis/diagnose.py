@@ -19,7 +19,7 @@ from ..significance import battery
 from ..significance.bispectrum_map import default_segment_days
 from ..significance.blocks import TimeBlocks, automatic_days
 from ..significance.pvalues import exceedance, family_pvalue, pvalues_of_draws
-from ..significance.sign_flip import MIN_BLOCKS, flip_blocks
+from ..significance.sign_flip import MIN_BLOCKS, sliding_blocks
 from ..significance.surrogates import GaussianNull
 from . import cautions
 from .bootstrap import resampled_moments, spread
@@ -102,7 +102,7 @@ def diagnose(
         )
     scale = LocalScale(process.time, process.instrument)
     statistics, lengths = _statistics(process, scale, log)
-    blocks = flip_blocks(process.time, process.memory)
+    blocks = sliding_blocks(process.time, process.memory)
 
     drawn = _draw(process, statistics | {"variance": scale.deviation_ratio}, n_resamples, for_draws)
     tests: dict[str, NullTest] = {}
@@ -112,7 +112,7 @@ def diagnose(
             name,
             observed,
             statistic.gaussian_pvalue(observed, drawn[name]),
-            statistic.block_pvalue(process.observed, blocks and blocks[1], n_resamples, for_flips),
+            statistic.block_pvalue(process.observed, blocks, n_resamples, for_flips),
             statistic.white_pvalue(reduction.value[process.free], for_white),
             check.frozen(drawn[name]),
         )
@@ -128,7 +128,7 @@ def diagnose(
 
     for message in (
         *cautions.about_sampling(process, len(tests), alpha, n_resamples),
-        *cautions.about_blocks(process, blocks and blocks[0]),
+        *cautions.about_blocks(process, blocks.days if blocks else None),
         *cautions.about_the_process(process),
         *cautions.about_a_period(process),
         *cautions.about_variance(process, scale, variance_change, drawn["variance"]),
@@ -142,8 +142,8 @@ def diagnose(
         "alpha": alpha,
         "n_resamples": n_resamples,
         "rng": check.recorded_seed(rng),
-        "block_days": blocks and blocks[0],
-        "n_blocks": blocks and int(blocks[1][-1]) + 1,
+        "block_days": blocks and blocks.days,
+        "n_blocks": blocks and blocks.count,
     }
     return Diagnosis(
         pvalue=pvalue,

@@ -12,19 +12,19 @@ from .._threads import single_threaded
 from ..data import as_channels
 from ..data.reduction import Reduction
 from ..errors import InputError, WarningLog
-from ..model import Model
+from ..model import Model, Spots
 from ..model.responses import require_stationary
 from ..report.document import Block, Result, Table, Text, shown
 from ..report.files import plain
-from ..significance.matched import MatchedStatistic, skewed_spots
+from ..significance.matched import MatchedStatistic, matched_parts
 from ..significance.model_null import ModelNull
 from ..significance.pvalues import two_sided
 from ..significance.rate_interval import amplitude_interval
-from ..significance.sign_flip import MIN_BLOCKS, flipped_sums
+from ..significance.sign_flip import MIN_BLOCKS
 from .channels import reduce_each, trend_options
 from .matched_maps import MatchMap, geometry_search, window_search
 
-_SIMULATIONS = 160
+_SIMULATIONS, _SCALE_DRAWS = 160, 1024
 # Features alive at once: above this the process is too nearly Gaussian to be worth simulating.
 _CROWDED = 30.0
 
@@ -65,7 +65,7 @@ def matched_test(
     n_resamples: int = 999,
     rng: Seed = 0,
 ) -> "MatchedTest":
-    """Test for the third cumulant of a model's spots, against the Gaussian of the same covariance.
+    """Test for the third cumulant of a model's features, against the Gaussian of its covariance.
 
     The statistic S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)] cubes the response of a filter matched
     to one feature g. It has mean 0 for a Gaussian and F for the model, so S/F is the amplitude and
@@ -76,7 +76,8 @@ def matched_test(
     ----------
     series : Series, or {channel: Series}
     model : Model
-        With at least one `Spots`. Its other parts count toward the covariance.
+        Its `Spots` are matched, and the third cumulant of its other parts is allowed for. With no
+        spots, its granules or impulses are matched.
     channels : str or sequence of str, optional
         Which to use; for a lone series, which one it is.
     refit : bool
@@ -110,18 +111,21 @@ def matched_test(
     generator = check.generator(rng)
     trend = trend_options(trend_degree, bin_hours, remove_periods, regressors)
     reductions, log = reduced_channels(series, model, channels, trend)
-    skewed_spots(model, list(reductions))
+    matched_parts(model, list(reductions))
     null = ModelNull(reductions, model, jitter, refit=bool(refit))
     for message in null.doubts():
         log(message)
     statistic = MatchedStatistic(null, generator)
-    if statistic.block_days is None:
+    if statistic.blocks is None:
         log(
             f"Too few blocks: the epochs fill fewer than {MIN_BLOCKS}, so the p-value rests on the "
             "Gaussian surrogates alone. Observe on more nights."
         )
     settings |= next(iter(reductions.values())).settings
-    settings |= {"channels": tuple(reductions), "block_days": statistic.block_days}
+    settings |= {
+        "channels": tuple(reductions),
+        "block_days": statistic.blocks and statistic.blocks.days,
+    }
     return MatchedTest(statistic, settings, tuple(log.texts), int(generator.integers(1 << 62)))
 
 
@@ -134,7 +138,8 @@ class MatchedTest(Result):
     pvalue : two-sided; the larger of `pvalue_gp` and `pvalue_block`.
     amplitude : of the third cumulant, where 1 is the model's own.
     rate, visible : features a day, and on the visible disc; infinite for an amplitude of 0 or less.
-        Both hold only for the `size_scatter` that the model assumes.
+        Both hold only for the `size_scatter` that the model assumes. Only spots have `visible`;
+        otherwise it is NaN.
     amplitude_interval, rate_interval, visible_interval : from simulations of the model. An infinite
         upper end leaves a lower limit.
     timeline : peak times, and the part of `statistic` that features peaking then carry.
@@ -164,15 +169,14 @@ class MatchedTest(Result):
     ) -> None:
         self.__dict__.update(_matched=matched, _entropy=entropy)
         null, count = matched.null, settings["n_resamples"]
-        sums = matched.studentised(null.observed)[0]
+        sums = matched.studentised_pieces(null.observed)[0]
         drawn = matched.studentised_totals(null.filtered_draws(count, self._rng("draws")))
         # A handful of draws cannot set the scale, so the pilot's stand in.
         typical = drawn if count >= 99 else matched.studentised_totals([matched.pilot])
         deviation = float(np.sqrt(np.mean(typical**2)))
         flipped = None
-        if matched.block_days is not None:
-            flips = flipped_sums(sums, count, self._rng("flips"))
-            flipped = float(two_sided(sums.sum(), flips, symmetric=True))
+        if matched.blocks is not None:
+            flipped = matched.blocks.test(sums, count, self._rng("flips"))[0]
         self.__dict__.update(
             statistic=float(sums.sum() / deviation),
             pvalue_gp=float(two_sided(sums.sum(), drawn, symmetric=True)),
@@ -190,43 +194,47 @@ class MatchedTest(Result):
     def pvalue(self) -> float:
         return max(self.pvalue_gp, self.pvalue_block or 0.0)
 
-    @property
+    @cached_property
     @single_threaded
     def expected_significance(self) -> float:
-        """√F, the mean of `statistic` if the model is true; it is less where features are rare."""
-        return float(np.sqrt(self._matched.normalisation[0]))
+        """F in Gaussian deviations of S, near √F. Where features are rare, `statistic` is less."""
+        matched = self._matched
+        drawn = matched.totals(matched.null.filtered_draws(_SCALE_DRAWS, self._rng("scale")))
+        return float(matched.normalisation.matched / np.sqrt(np.mean(drawn**2)))
 
     @property
     @single_threaded
     def normalisation_error(self) -> float:
         """The relative Monte Carlo error of F, and so of the amplitude."""
-        return self._matched.normalisation[1]
+        return self._matched.normalisation.relative_error
 
     @cached_property
     @single_threaded
     def amplitude(self) -> float:
-        matched = self._matched
-        return float(matched.totals([matched.null.observed])[0] / matched.normalisation[0])
+        matched, known = self._matched, self._matched.normalisation
+        return float((matched.totals([matched.null.observed])[0] - known.other) / known.matched)
 
     @cached_property
     @single_threaded
     def amplitude_interval(self) -> tuple[float, float]:
         matched, null, rng = self._matched, self._matched.null, self._rng("interval")
-        filtered = null.refitting_filter(rng)
+        filtered, known = null.refitting_filter(rng), matched.normalisation
 
-        def estimates(whitened: Any) -> Floats:
-            return matched.totals(map(filtered, whitened)) / matched.normalisation[0]
+        def estimates(whitened: Any, other: float = 0.0) -> Floats:
+            return (matched.totals(map(filtered, whitened)) - other) / known.matched
 
-        alive = sum(spots.rate * spots.window.lifetime for spots in matched.spots)  # type: ignore[operator,misc]
+        def simulated(amplitude: float) -> Floats:
+            stars = null.simulations(_SIMULATIONS, rng, matched.model_at(amplitude))
+            return estimates(map(null.projection.whitened, stars), known.other)
+
+        alive = sum(own.rate * own.window.lifetime for own in matched.templates)
         lifetime = alive / self._matched.rate
         # From a crowd of features down to about two in the whole series.
         rarest = np.sqrt(self._matched.rate * (null.epochs.span + lifetime) / 2)
         return amplitude_interval(
             self.amplitude,
             estimates(null.whitened_draws(2 * _SIMULATIONS, rng)),
-            lambda amplitude: estimates(
-                map(null.projection.whitened, null.simulations(_SIMULATIONS, rng, amplitude))
-            ),
+            simulated,
             (min(np.sqrt(alive / _CROWDED), rarest), rarest),
             self.settings["confidence_level"],
         )
@@ -277,7 +285,7 @@ class MatchedTest(Result):
             "settings warnings"
         )
         values = {name: getattr(self, name) for name in names.split()}
-        return dict(plain(values | {"size_scatter": [s.size_scatter for s in self._matched.spots]}))
+        return dict(plain(values | {"size_scatter": self._size_scatters}))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the timeline, and the statistic within its null."""
@@ -302,7 +310,12 @@ class MatchedTest(Result):
 
     @property
     def _visible_per_rate(self) -> float:
-        return sum(spots.mean_visible() for spots in self._matched.spots) / self._matched.rate
+        spots = [part for part in self._matched.parts if isinstance(part, Spots)]
+        return sum(part.mean_visible() for part in spots) / self._matched.rate if spots else np.nan
+
+    @property
+    def _size_scatters(self) -> list[float]:
+        return [part.size_scatter for part in self._matched.parts if hasattr(part, "size_scatter")]
 
     def _rate_at(self, amplitude: float) -> float:
         return self._matched.rate / amplitude**2 if amplitude > 0 else np.inf
@@ -319,8 +332,13 @@ class MatchedTest(Result):
             ("features visible", self.visible, self.visible_interval),
         ):
             estimate = shown(value) if detected and np.isfinite(value) else "-"
-            rows.append((name, estimate, _span(interval)))
-        scatters = ", ".join(f"{spots.size_scatter:g}" for spots in self._matched.spots)
+            rows += [] if np.isnan(value) else [(name, estimate, _span(interval))]
+        assumed = "The rate depends on the scatter of sizes that the model's marks assume."
+        if scatters := ", ".join(f"{scatter:g}" for scatter in self._size_scatters):
+            assumed = (
+                f"The rate depends on the size scatter assumed, s = {scatters}: it goes as "
+                "exp(3 s²), so s = 1 needs 20 times the rate of s = 0."
+            )
         return [
             Text(
                 f"{finding}: p = {self.pvalue:.2g} (surrogates {self.pvalue_gp:.2g}, sign-flip "
@@ -332,10 +350,8 @@ class MatchedTest(Result):
                 ("matched test", "estimate", f"{settings['confidence_level']:.0%} interval"), rows
             ),
             Text(
-                f"The rate depends on the size scatter assumed, s = {scatters}: it goes as "
-                "exp(3 s²), so s = 1 needs 20 times the rate of s = 0. An amplitude of 1 is the "
-                f"model's {self._matched.rate:.3g} a day. The normalisation is good to "
-                f"{self.normalisation_error:.1%}.",
+                f"{assumed} An amplitude of 1 is the model's {self._matched.rate:.3g} a day. The "
+                f"normalisation is good to {self.normalisation_error:.1%}.",
                 "note",
             ),
             *(Text(f"Warning: {text}", "warning") for text in self.warnings if warnings),

@@ -2,21 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, FrozenMapping, frozen
+from .._checks import Floats, FrozenMapping, Integers, frozen
 from ..errors import InputError
-from ..model import Window
+from ..model import Spots, Window
 from ..model.inputs import finite_array
 from ..model.templates import template
 from ..report.document import Block, Result, Text
 from ..report.files import plain
 from ..significance.matched import MatchedStatistic
 from ..significance.pvalues import exceedance
-from ..significance.sign_flip import random_signs
 
 _MOST_ANGLES, _MOST_TIMESCALES = 91, 12
 
@@ -91,7 +89,9 @@ def geometry_search(
         ),
         "latitude": _axis("latitude", latitude, np.arange(-60.0, 76, 15), "deg", _MOST_ANGLES),
     }
-    spots, names = matched.spots[0], matched.null.epochs.names
+    spots, names = matched.parts[0], matched.null.epochs.names
+    if not isinstance(spots, Spots):
+        raise InputError(f"A {type(spots).__name__} has no geometry to search: only Spots have.")
     couplings = np.array(
         [
             template(replace(spots, inclination=i, latitude=d), names, matched.terms).couplings
@@ -99,9 +99,11 @@ def geometry_search(
             for d in axes["latitude"].tolist()
         ]
     )
-    return _search(
-        matched, axes, lambda x: (matched.filters[0](x) @ couplings.T).real, settings, rng
-    )
+
+    def cells(x: Floats, piece: Integers | None) -> Floats:
+        return (matched.filters[0](x, piece) @ couplings.T).real
+
+    return _search(matched, axes, cells, settings, rng)
 
 
 def window_search(
@@ -119,8 +121,8 @@ def window_search(
         matched.filter_for(own.period, Window(rise, decay)) for rise in axis for decay in axis
     ]
 
-    def cells(x: Floats) -> Floats:
-        return np.stack([(one(x) @ own.couplings).real for one in filters], axis=-1)
+    def cells(x: Floats, piece: Integers | None) -> Floats:
+        return np.stack([(one(x, piece) @ own.couplings).real for one in filters], axis=-1)
 
     return _search(matched, {"rise": axis, "decay": axis}, cells, settings, rng)
 
@@ -128,20 +130,23 @@ def window_search(
 def _search(
     matched: MatchedStatistic,
     axes: dict[str, Floats],
-    cubic: Callable[[Floats], Floats],
+    cubic: Callable[[Floats, Integers | None], Floats],
     settings: Mapping[str, Any],
     rng: np.random.Generator,
 ) -> MatchMap:
-    """`cubic` takes rows of Πy to their sums, of shape (rows, blocks, cells)."""
+    """`cubic` takes rows of Πy to their sums, of shape (rows, pieces, cells)."""
     null, count = matched.null, settings["n_resamples"]
-    cells = partial(matched.studentised, sums=cubic)
+
+    def cells(x: Floats, piece: Integers | None = None) -> Floats:
+        return matched.studentised(x, lambda levelled: cubic(levelled, piece))
+
     # Deviations from the pilot draws keep the surrogates exchangeable with the data.
     deviation = np.sqrt(np.mean(cells(matched.pilot).sum(axis=1) ** 2, axis=0))
     visible = deviation > 0
     if not visible.any():
         raise InputError("No cell of this grid is ever visible: widen it.")
     weight = np.divide(1, deviation, out=np.zeros_like(deviation), where=visible)
-    sums = cells(null.observed)[0] * weight
+    sums = cells(null.observed, matched.piece)[0] * weight
     peak = np.abs(sums.sum(axis=0)).max()
     for_draws, for_flips = rng.spawn(2)
     drawn = [
@@ -149,12 +154,11 @@ def _search(
         for batch in null.filtered_draws(count, for_draws)
     ]
     flipped = None
-    if matched.block_days is not None:
+    if blocks := matched.blocks:
         # Each cell gets its own scatter here, or the noisiest would decide every flip.
-        sums_scaled = sums[:, visible] / np.linalg.norm(sums[:, visible], axis=0)
+        sums_scaled = sums[:, visible] / blocks.scatter(sums[:, visible])
         flips = [
-            np.abs(signs @ sums_scaled).max(axis=1)
-            for signs in random_signs(len(sums), count, for_flips)
+            np.abs(totals).max(axis=1) for totals in blocks.flips(sums_scaled, count, for_flips)
         ]
         flipped = float(exceedance(np.abs(sums_scaled.sum(axis=0)).max(), np.concatenate(flips)))
     shape = [axis.size for axis in axes.values()]

@@ -32,27 +32,20 @@ def cubic_terms(channels: int) -> tuple[Integers, Floats]:
 
 
 class MatchedFilter:
-    """Sums of the terms over peak times, in blocks, for sorted epochs labelled by `channel`.
+    """Sums of the terms over peak times, for sorted epochs labelled by `channel`.
 
     After `calibrate`, each term has its part linear in x removed, which leaves the third Hermite
     polynomial: the same mean under any model, and far less variance.
     """
 
     def __init__(
-        self,
-        time: Floats,
-        channel: Integers,
-        block: Integers,
-        period: float,
-        rise: float,
-        decay: float,
+        self, time: Floats, channel: Integers, period: float, rise: float, decay: float
     ) -> None:
         self.terms, self.counts = cubic_terms(int(channel.max()) + 1)
         origin, time = time[0], time - time[0]
         peaks, self.step = _peak_times(time, rise, decay)
-        self.peaks, self.blocks = origin + peaks, int(block.max()) + 1
-        middles = (time[1:] + time[:-1]) / 2
-        self.block = block[np.searchsorted(middles, peaks)]
+        self.peaks = origin + peaks
+        self._nearest = np.searchsorted((time[1:] + time[:-1]) / 2, peaks)
         # Each point enters at the nodes on either side of it, and fades from node to node.
         later = np.clip(np.searchsorted(peaks, time, side="right"), 1, peaks.size - 1)
         entries = np.stack(
@@ -76,11 +69,20 @@ class MatchedFilter:
                 _add_pairs(sums, self._rows, total)
         self._pairs = total / count
 
-    def __call__(self, x: Floats, *, local: bool = False, linear: bool = True) -> Complexes:
-        """Return, for each row of x, the sums of shape (blocks, terms); by node if `local`."""
-        block = np.arange(self.peaks.size) if local else self.block
+    def __call__(
+        self, x: Floats, piece: Integers | None = None, *, linear: bool = True
+    ) -> Complexes:
+        """Return sums by (row of x, piece, term). A peak joins its nearest epoch's `piece`."""
+        if piece is None:
+            return self._sums(x, np.zeros_like(self._nearest), 1, linear)
+        return self._sums(x, piece[self._nearest], int(piece.max()) + 1, linear)
+
+    def by_peak(self, x: Floats) -> Complexes:
+        return self._sums(x, np.arange(self.peaks.size), self.peaks.size, True)
+
+    def _sums(self, x: Floats, block: Integers, count: int, linear: bool) -> Complexes:
         pairs = self._pairs if linear else np.zeros_like(self._pairs[:1])
-        found = np.empty((len(x), block.size if local else self.blocks, len(self.terms)), complex)
+        found = np.empty((len(x), count, len(self.terms)), complex)
         for rows, sums in self._harmonic_sums(x):
             parts = np.zeros((*found.shape[1:], 2, _LANES))
             _add_terms(sums, self._rows, pairs, block, parts)

@@ -39,14 +39,14 @@ def steady(model: Model) -> Model:
     return held[0] if len(held) == 1 else Sum(tuple(held))
 
 
-def with_amplitude(model: Model, amplitude: float) -> Model:
-    """Return the model with its spots' third cumulant times `amplitude`, and the same covariance.
+def with_amplitude(model: Model, amplitude: float, kinds: tuple[type, ...]) -> Model:
+    """Return the same covariance, with the third cumulant of these kinds of part times `amplitude`.
 
-    They become that much larger, and rarer by its square.
+    Their features become that much larger, and rarer by its square.
     """
     parts: list[Any] = list(model.components)
     for index, part in enumerate(parts):
-        if isinstance(part, Spots):
+        if type(part) in kinds:
             rate = multiplied(part.rate, amplitude**-2)
             if isinstance(rate, RandomRate):
                 rate = replace(rate, std=rate.std * amplitude)

@@ -1,5 +1,7 @@
-"""The third cumulant of spots, reduced to what a matched filter needs."""
+"""The third cumulant of a population, reduced to what a matched filter needs."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ import numpy as np
 from .._checks import Complexes, Integers
 from . import populations
 from .geometry import spin
+from .poisson import PoissonModel
 from .rates import mean_rate
 from .spots import Spots
 from .window import Window
@@ -28,8 +31,12 @@ class Template(NamedTuple):
     rate: float
 
 
-def template(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
+def template(part: PoissonModel, names: Sequence[str], terms: Integers) -> Template:
     """Return the template for rows (c, k, d, l, e) of `terms`, whose channels index `names`."""
+    return _turning(part, names, terms) if isinstance(part, Spots) else _still(part, names, terms)
+
+
+def _turning(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
     c, k, d, m, e = terms.T
     nodes = populations.nodes(spots, int((k + m).max()))
     series = np.zeros((len(nodes.weights), len(names), nodes.coefficients.shape[2]), dtype=complex)
@@ -56,3 +63,31 @@ def template(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
         np.einsum("n,nck,ndk->kcd", nodes.weights, series, series.conj()),
         rate,
     )
+
+
+def _still(part: PoissonModel, names: Sequence[str], terms: Integers) -> Template:
+    """Return the pulse, with no rotation, that has the part's third moments and their reach."""
+    own = [name for name in names if name in part.channel_names]
+    extent = np.ptp(part._landmarks())
+    lags = np.append(0, np.geomspace(1e-4, 1, 40)) * extent
+    slices = [
+        np.abs(part.cumulant(0, 0, [-lags, lags], channels=name)) / std**3
+        for name in own
+        if (std := float(part.std(channels=name)))
+    ]
+    profile = np.sum(slices, axis=0)
+    before, after = np.trapezoid(profile, lags) / profile.max()
+    # Of a Window, these add up to 1.5 (rise + decay); of a sudden one, they differ by decay / 2.
+    lifetime = (before + after) / 1.5
+    decay = np.clip(lifetime / 2 + after - before, 0, lifetime)
+
+    couplings = np.zeros(len(terms), dtype=complex)
+    for row, (c, k, d, m, e) in enumerate(terms):
+        if k == m == 0 and set(triple := (names[c], names[d], names[e])) <= set(own):
+            couplings[row] = part.cumulant(0, 0, 0, channels=triple) * 3 / lifetime
+    rate = mean_rate(part.rate)
+    powers = np.zeros((terms[:, 3].max() + 1, len(names), len(names)), dtype=complex)
+    for pair in itertools.product(own, repeat=2):
+        c, d = map(names.index, pair)
+        powers[0, c, d] = part.covariance(0, channels=pair) * 2 / (rate * lifetime)
+    return Template(math.inf, Window(lifetime - decay, decay), couplings, powers, rate)

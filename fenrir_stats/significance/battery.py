@@ -6,14 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
-from .._checks import Floats, Integers
+from .._checks import Floats
 from ..estimate.asymmetry import ClosePairs
 from ..estimate.local_scale import LocalScale
 from ..estimate.moments import skewness
 from ..estimate.segments import Segments, SegmentTransform
 from .bispectrum_map import DEFAULT_FREQUENCIES, MapTest, frequency_count, highest_frequency
 from .pvalues import batch_sizes, exceedance, two_sided
-from .sign_flip import sign_flip_test
+from .sign_flip import SlidingBlocks, sign_flip_test
 
 _WHITE_DRAWS = 999
 
@@ -36,12 +36,16 @@ class Statistic:
         raise NotImplementedError
 
     def block_pvalue(
-        self, values: Floats, block: Integers | None, n_resamples: int, rng: np.random.Generator
+        self,
+        values: Floats,
+        blocks: SlidingBlocks | None,
+        n_resamples: int,
+        rng: np.random.Generator,
     ) -> float | None:
         influence = self.influence(values)
-        if influence is None or block is None:
+        if influence is None or blocks is None:
             return None
-        return sign_flip_test(influence, block, n_resamples, rng)[0]
+        return sign_flip_test(influence, blocks, n_resamples, rng)[0]
 
     def white_pvalue(self, plain: Floats, rng: np.random.Generator) -> float:
         """Return what a test that assumes white noise claims of the unweighted residuals."""
@@ -113,7 +117,11 @@ class Bispectrum(Statistic):
         return self.test.compare((spectra, spectra, spectra))[0].reshape(values.shape[:-1])
 
     def block_pvalue(
-        self, values: Floats, block: Integers | None, n_resamples: int, rng: np.random.Generator
+        self,
+        values: Floats,
+        blocks: SlidingBlocks | None,
+        n_resamples: int,
+        rng: np.random.Generator,
     ) -> float:
         return float(exceedance(self.test.statistic, self.test.flip(n_resamples, rng)[0]))
 

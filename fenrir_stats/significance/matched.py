@@ -1,53 +1,66 @@
 """The matched statistic S, its scale-free form T, and its normalisation F."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Complexes, Floats
+from .._checks import Complexes, Floats, Integers
 from ..errors import InputError
 from ..estimate.matched_filter import MatchedFilter, cubic_terms
 from ..model import Model, Spots, Window
-from ..model.responses import single_features, steady
+from ..model.poisson import PoissonModel
+from ..model.responses import single_features, steady, with_amplitude
 from ..model.templates import Template, template
 from .model_null import ModelNull
-from .sign_flip import flip_blocks
+from .sign_flip import sliding_blocks
 
 _PILOT_DRAWS = 256
+_ROWS_IN_PIECES = 64
 _REPLICATES, _FEATURES = 4, 256
 
 
-def skewed_spots(model: Model, names: Sequence[str]) -> list[Spots]:
-    """Return the spots that have a third cumulant in these channels, or say why none has."""
-    spots = [part for part in steady(model).components if isinstance(part, Spots)]
-    terms = cubic_terms(len(names))[0]
-    kept = []
-    for part in spots:
-        own = [name for name in names if name in part.channel_names]
-        stds = {name: float(part.std(channels=name)) for name in own}
-        if own and all(stds.values()) and part.rate:
-            unit = part.scaled({name: 1 / std for name, std in stds.items()})
-            size = np.abs(template(unit, names, terms).couplings).max() * part.window.lifetime
-            # Against the skewness that features of this rate and lifetime typically have.
-            if size * np.sqrt(part.rate * part.window.lifetime) > 1e-9:  # type: ignore[operator]
-                kept.append(part)
-    if not kept:
-        kinds = sorted({type(part).__name__ for part in model.components})
-        cause = (
-            "its spots are never visible, have no amplitude there, or cancel"
-            if spots
-            else f"it holds only {' and '.join(kinds)}"
-        )
-        raise InputError(
-            f"The model has no third cumulant of spots to match in {', '.join(names)}: {cause}. "
-            "Add fs.Spots; expected_estimate compares any other model with data."
-        )
-    return kept
+def matched_parts(model: Model, names: Sequence[str]) -> list[PoissonModel]:
+    """Return the spots with a third cumulant in these channels; failing those, other features."""
+    parts = [part for part in steady(model).components if isinstance(part, PoissonModel)]
+    for wanted in (True, False):
+        if kept := [p for p in parts if isinstance(p, Spots) == wanted and _skewed(p, names)]:
+            return kept
+    kinds = sorted({type(part).__name__ for part in model.components})
+    cause = (
+        "its features are never visible, have no amplitude there, or are as often up as down"
+        if parts
+        else f"it holds only {' and '.join(kinds)}, which is Gaussian"
+    )
+    raise InputError(
+        f"The model has no third cumulant to match in {', '.join(names)}: {cause}. "
+        "Add fs.Spots; expected_estimate compares any other model with data."
+    )
+
+
+def _skewed(part: PoissonModel, names: Sequence[str]) -> bool:
+    stds = {name: float(part.std(channels=name)) for name in names if name in part.channel_names}
+    if not any(stds.values()):
+        return False
+    unit = part.scaled({name: 1 / std for name, std in stds.items() if std})
+    if not isinstance(part, Spots):
+        return any(abs(unit.cumulant(0, 0, 0, channels=name)) > 1e-7 for name in stds)
+    own = template(unit, names, cubic_terms(len(names))[0])
+    # Against the skewness that features of this rate and lifetime typically have.
+    return np.abs(own.couplings).max() * np.sqrt(own.rate) * own.window.lifetime**1.5 > 1e-9
+
+
+class Normalisation(NamedTuple):
+    """The mean of S: F from the parts matched, and that from the model's `other` features."""
+
+    matched: float
+    other: float
+    relative_error: float
 
 
 class MatchedStatistic:
-    """S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)], summed in blocks of the peak time u.
+    """S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)], whole or in pieces of the peak time u.
 
     The variances gᵀΠg are measured on `pilot` draws of the null. Their error adds 2% to the
     variance of S, alike for the data and the surrogates, so it does not bias a p-value.
@@ -55,14 +68,13 @@ class MatchedStatistic:
 
     def __init__(self, null: ModelNull, rng: np.random.Generator) -> None:
         self.null, names = null, null.epochs.names
-        self.spots = skewed_spots(null.model, names)
+        self.parts = matched_parts(null.model, names)
         self.terms = cubic_terms(len(names))[0]
-        self.templates = [template(spots, names, self.terms) for spots in self.spots]
+        self.templates = [template(part, names, self.terms) for part in self.parts]
         self.rate = sum(own.rate for own in self.templates)
-        memory = 2.001 * max(max(own.period, own.window.lifetime) for own in self.templates)
-        blocks = flip_blocks(null.epochs.time, memory)
-        self.block_days = None if blocks is None else blocks[0]
-        self.block = np.zeros(null.channel.size, dtype=np.intp) if blocks is None else blocks[1]
+        scales = [days for own in self.templates for days in (own.period, own.window.lifetime)]
+        self.blocks = sliding_blocks(null.epochs.time, 2.001 * max(filter(np.isfinite, scales)))
+        self.piece = None if self.blocks is None else self.blocks.piece
         for_pilot, self._for_features = rng.spawn(2)
         self.pilot = np.concatenate(list(null.filtered_draws(_PILOT_DRAWS, for_pilot)))
         self.filters = [self.filter_for(own.period, own.window) for own in self.templates]
@@ -70,75 +82,83 @@ class MatchedStatistic:
 
     def filter_for(self, period: float, window: Window) -> MatchedFilter:
         time, channel = self.null.epochs.time, self.null.channel
-        matched = MatchedFilter(time, channel, self.block, period, window.rise, window.decay)
+        matched = MatchedFilter(time, channel, period, window.rise, window.decay)
         matched.calibrate([self.pilot])
         return matched
 
-    def block_sums(self, x: Floats, *, linear: bool = True) -> Floats:
-        """Return the part of S in each block, for each row x = Π y."""
-        pairs = zip(self.filters, self.templates, strict=True)
-        return np.sum([_coupled(f(x, linear=linear), own) for f, own in pairs], axis=0)
+    def model_at(self, amplitude: float) -> Model:
+        """Return the model whose matched parts have this amplitude, and the same covariance."""
+        return with_amplitude(self.null.model, amplitude, tuple(map(type, self.parts)))
 
-    def studentised(self, x: Floats, sums: Callable[[Floats], Floats] | None = None) -> Floats:
-        """Return the part of T in each block; or the like for other `sums` of the cubic terms.
+    def totals(self, batches: Iterable[Floats]) -> Floats:
+        """Return S for every row x = Π y."""
+        return np.concatenate([self._sums(batch)[:, 0] for batch in batches])
+
+    def studentised(self, x: Floats, sums: Callable[[Floats], Floats]) -> Floats:
+        """Return `sums` of the cubic terms, with a row for each of x, as they enter T.
 
         T is S of x brought to the null's ∫ P du, over (∫ P² du)^¾, for the local power P(u) of
         the filter. A loud stretch widens S whatever its shape, and would otherwise pass for
         skewness when Gaussian, and raise the threshold for all that are not.
         """
         level, square = (self._power_sums(x) / self._null_powers).T
-        found = (sums or self.block_sums)(x / np.sqrt(level)[:, None])
-        return (found.T / (square / level**2) ** 0.75).T
-
-    def totals(self, batches: Iterable[Floats]) -> Floats:
-        """Return S for every row."""
-        return np.concatenate([self.block_sums(batch).sum(axis=1) for batch in batches])
+        return (sums(x / np.sqrt(level)[:, None]).T / (square / level**2) ** 0.75).T
 
     def studentised_totals(self, batches: Iterable[Floats]) -> Floats:
         """Return T for every row."""
-        return np.concatenate([self.studentised(batch).sum(axis=1) for batch in batches])
+        return np.concatenate([self.studentised(batch, self._sums)[:, 0] for batch in batches])
+
+    def studentised_pieces(self, x: Floats) -> Floats:
+        """Return the part of T in each piece of the sign-flip's blocks."""
+        sums = partial(self._sums, piece=self.piece)
+        # Before they are coupled, the terms of every piece take far more room than x.
+        batches = np.array_split(x, 1 + len(x) // _ROWS_IN_PIECES)
+        return np.concatenate([self.studentised(batch, sums) for batch in batches])
 
     def timeline(self) -> tuple[Floats, Floats]:
         """Return peak times in order, and the part of T at each."""
 
-        def by_node(x: Floats) -> Floats:
+        def by_peak(x: Floats) -> Floats:
             pairs = zip(self.filters, self.templates, strict=True)
-            return np.hstack([_coupled(f(x, local=True), own) for f, own in pairs])
+            return np.hstack([_coupled(f.by_peak(x), own) for f, own in pairs])
 
-        parts = self.studentised(self.null.observed, by_node)[0]
+        parts = self.studentised(self.null.observed, by_peak)[0]
         peaks = np.concatenate([matched.peaks for matched in self.filters])
         order = np.argsort(peaks, kind="stable")
         return peaks[order], parts[order]
 
     @cached_property
-    def normalisation(self) -> tuple[float, float]:
-        """F, the mean of S under the model, and its relative error.
-
-        It is λ ∫ du E of the cubic part of S applied to single features, by quasi-Monte Carlo.
-        """
-        epochs = self.null.epochs
-        found: list[float] = []
-        times = {name: epochs.time[own] for name, own in epochs.index.items()}
-
-        def cubic_part(responses: dict[str, Floats]) -> Floats:
-            x = self.null.filtered(self.null.merged(responses))
-            return self.block_sums(x, linear=False).sum(axis=1)
-
-        for rng in self._for_features.spawn(_REPLICATES):
-            found.append(
-                sum(
-                    float(weight @ cubic_part(responses))
-                    for spots in self.spots
-                    for weight, responses in single_features(spots, times, _FEATURES, rng)
-                )
-            )
-        mean = float(np.mean(found))
-        if not mean > 0:
+    def normalisation(self) -> Normalisation:
+        """λ ∫ du E of the cubic part of S applied to single features, by quasi-Monte Carlo."""
+        kinds = tuple(map(type, self.parts))
+        every = steady(self.null.model).components
+        groups = self.parts, [part for part in every if type(part) not in kinds]
+        found = np.array(
+            [
+                [sum(self._mean_from(part, rng) for part in group) for group in groups]
+                for rng in self._for_features.spawn(_REPLICATES)
+            ]
+        )
+        matched, other = found.mean(axis=0).tolist()
+        if not matched > 0:
             raise InputError(
                 "The epochs cannot see the model's third cumulant: its features are far shorter "
                 "than the gaps, or the trend absorbs them."
             )
-        return mean, float(np.std(found, ddof=1) / np.sqrt(_REPLICATES) / mean)
+        error = np.sqrt(found.var(axis=0, ddof=1).sum() / _REPLICATES)
+        return Normalisation(matched, other, float(error / matched))
+
+    def _mean_from(self, part: Model, rng: np.random.Generator) -> float:
+        null = self.null
+        times = {name: null.epochs.time[own] for name, own in null.epochs.index.items()}
+        return sum(
+            float(weight @ self._sums(null.filtered(null.merged(responses)), linear=False)[:, 0])
+            for weight, responses in single_features(part, times, _FEATURES, rng)
+        )
+
+    def _sums(self, x: Floats, piece: Integers | None = None, *, linear: bool = True) -> Floats:
+        pairs = zip(self.filters, self.templates, strict=True)
+        return np.sum([_coupled(f(x, piece, linear=linear), own) for f, own in pairs], axis=0)
 
     def _power_sums(self, x: Floats) -> Floats:
         pairs = zip(self.filters, self.templates, strict=True)

@@ -16,7 +16,7 @@ from ..gp.noise_model import restricted_likelihood
 from ..gp.process import GaussianProcess, nested
 from ..gp.projection import Projection
 from ..model import Model, RandomRate, RedNoise
-from ..model.responses import steady, with_amplitude
+from ..model.responses import steady
 from ..report.progress import progress_bar
 from .pvalues import batch_sizes
 
@@ -77,11 +77,11 @@ class ModelNull:
         return map(self.projection.filtered, self.whitened_draws(count, rng))
 
     def simulations(
-        self, count: int, rng: np.random.Generator, amplitude: float = 1.0
+        self, count: int, rng: np.random.Generator, model: Model | None = None
     ) -> Iterator[Floats]:
-        """Yield batches of the model with noise, its spots' third cumulant times `amplitude`."""
+        """Yield batches of the model, or of another, with noise."""
         times = {name: self.epochs.time[own] for name, own in self.epochs.index.items()}
-        for batch in simulate_channels(with_amplitude(self.model, amplitude), times, count, rng):
+        for batch in simulate_channels(model or self.model, times, count, rng):
             merged = self.merged(batch)
             yield merged + self.noise * rng.standard_normal(merged.shape)
 

@@ -11,8 +11,8 @@ from ..data.binning import nights
 from ..errors import InputError
 from .matched import MatchedStatistic
 from .model_null import ModelNull
-from .pvalues import TIE, two_sided
-from .sign_flip import MIN_BLOCKS, random_signs
+from .pvalues import two_sided
+from .sign_flip import MIN_BLOCKS
 
 _FLIPS = 1999
 
@@ -40,24 +40,28 @@ def prospects(null: ModelNull, alpha: float, count: int, rng: np.random.Generato
     matched = MatchedStatistic(null, for_matching)
     drawn = matched.studentised_totals(null.filtered_draws(count, for_draws))
     stars = [
-        (matched.studentised(x), matched.totals([x]))
+        (matched.studentised_pieces(x), matched.totals([x]))
         for x in map(null.filtered, null.simulations(count, for_stars))
     ]
-    sums, plain = map(np.concatenate, zip(*stars, strict=True))
-    totals, deviation = sums.sum(axis=1), np.sqrt(np.mean(drawn**2))
+    pieces, plain = map(np.concatenate, zip(*stars, strict=True))
+    totals, deviation = pieces.sum(axis=1), np.sqrt(np.mean(drawn**2))
     passes = passes_gp = two_sided(totals, drawn, symmetric=True) <= alpha
-    if matched.block_days is not None:
-        signs = np.concatenate(list(random_signs(sums.shape[1], _FLIPS, for_flips)))
-        reached = [np.sum(np.abs(signs @ row) >= abs(row.sum()) * (1 - TIE)) for row in sums]
-        passes = passes_gp & ((1 + np.array(reached)) / (1 + _FLIPS) <= alpha)
-    # Scaling F, the known mean of S, stays precise where the mean is far below the scatter.
-    mean = matched.normalisation[0] * np.abs(totals).sum() / np.abs(plain).sum()
+    flip_spread = deviation
+    if blocks := matched.blocks:
+        passes = passes_gp.copy()
+        passes[passes_gp] = [
+            blocks.test(row, _FLIPS, for_flips)[0] <= alpha for row in pieces[passes_gp]
+        ]
+        flip_spread = np.median(blocks.scatter(pieces.T))
+    # Scaling the known mean of S stays precise where that mean is far below the scatter.
+    known = matched.normalisation
+    mean = (known.matched + known.other) * np.abs(totals).sum() / np.abs(plain).sum()
     time = null.epochs.time
     return Prospects(
         drawn / deviation,
         totals / deviation,
         float(mean / deviation),
-        float(np.median(np.linalg.norm(sums, axis=1)) / deviation),
+        float(flip_spread / deviation),
         float(passes.mean()),
         float(passes_gp.mean()),
         matched.rate,

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._checks import Floats, Integers
-from ..estimate.sampling import runs
+from ..data.binning import nights
+from ..estimate.sampling import EDGE, runs
 from .pvalues import batch_sizes, two_sided
 
 MIN_BLOCKS = 10
@@ -13,6 +14,7 @@ MIN_BLOCKS = 10
 _WANTED_BLOCKS = 16
 _MOST_BLOCKS = 300
 _SHORTEST_DAYS = 0.75
+_SHIFTS = 8
 
 
 def flip_blocks(time: Floats, days: float) -> tuple[float, Integers] | None:
@@ -38,14 +40,61 @@ def random_signs(blocks: int, n_resamples: int, rng: np.random.Generator) -> Ite
         yield np.where(rng.random((size, blocks)) < 0.5, -1.0, 1.0)
 
 
-def flipped_sums(sums: Floats, n_resamples: int, rng: np.random.Generator) -> Floats:
-    """Return the total of the block sums under random signs."""
-    return np.concatenate([signs @ sums for signs in random_signs(sums.size, n_resamples, rng)])
+class SlidingBlocks:
+    """The blocks of `flip_blocks`, with their edges slid to eight places in turn.
+
+    Where a few events carry a statistic, one set of edges can move its p-value thirtyfold. So each
+    eighth of the draws takes another set. The `piece` of a point is its stretch between all those
+    edges. What slides off the start of a season joins its end, so the number of blocks stays.
+    """
+
+    def __init__(self, time: Floats, days: float, block: Integers) -> None:
+        self.days, self.count = days, int(block[-1]) + 1
+        first = np.searchsorted(block, np.arange(self.count))
+        start = time
+        if days >= _SHORTEST_DAYS:
+            night = nights(time)
+            start = time[np.searchsorted(night, night)]
+        eighth = np.floor(_SHIFTS * (start - time[first][block]) / days + EDGE)
+        eighth = eighth.clip(0, _SHIFTS - 1).astype(np.intp)
+        used, self.piece = np.unique(_SHIFTS * block + eighth, return_inverse=True)
+        opens_season = np.diff(time, prepend=-np.inf)[first] > days * (1 - EDGE)
+        previous = np.arange(self.count) - 1
+        previous[opens_season] = np.append(np.flatnonzero(opens_season)[1:], self.count) - 1
+        own, place = np.divmod(used, _SHIFTS)
+        self._layouts = np.where(place < np.arange(_SHIFTS)[:, None], previous[own], own)
+
+    def sums(self, pieces: Floats) -> Floats:
+        """Add up the first axis, by piece, into two: by set of edges, and by block."""
+        sums = np.zeros((_SHIFTS, self.count, *pieces.shape[1:]))
+        np.add.at(sums, (np.arange(_SHIFTS)[:, None], self._layouts), pieces)
+        return sums
+
+    def scatter(self, pieces: Floats) -> Floats:
+        """Return the standard deviation of the total under the flips."""
+        return np.sqrt(np.sum(self.sums(pieces) ** 2, axis=(0, 1)) / _SHIFTS)
+
+    def flips(self, pieces: Floats, n_resamples: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Yield batches of the total under random signs of the blocks."""
+        for shift, sums in enumerate(self.sums(pieces)):
+            for signs in random_signs(self.count, len(range(shift, n_resamples, _SHIFTS)), rng):
+                yield signs @ sums
+
+    def test(
+        self, pieces: Floats, n_resamples: int, rng: np.random.Generator
+    ) -> tuple[float, Floats]:
+        """Return the p-value of the total, and its null distribution."""
+        null = np.concatenate(list(self.flips(pieces, n_resamples, rng)))
+        return float(two_sided(pieces.sum(), null, symmetric=True)), null
+
+
+def sliding_blocks(time: Floats, days: float) -> SlidingBlocks | None:
+    blocks = flip_blocks(time, days)
+    return None if blocks is None else SlidingBlocks(time, *blocks)
 
 
 def sign_flip_test(
-    influence: Floats, block: Integers, n_resamples: int, rng: np.random.Generator
+    influence: Floats, blocks: SlidingBlocks, n_resamples: int, rng: np.random.Generator
 ) -> tuple[float, Floats]:
-    """Return the p-value of Σ influence, and its null distribution."""
-    null = flipped_sums(np.bincount(block, influence).astype(float), n_resamples, rng)
-    return float(two_sided(influence.sum(), null, symmetric=True)), null
+    """Return the p-value of Σ influence, one term a point, and its null distribution."""
+    return blocks.test(np.bincount(blocks.piece, influence).astype(float), n_resamples, rng)

@@ -10,8 +10,9 @@ import fenrir_stats as fs
 from benchmarks import stars
 from benchmarks.matched_speed import dense_statistic
 from fenrir_stats.cli import main
-from fenrir_stats.estimate.matched_filter import HARMONICS, MatchedFilter
+from fenrir_stats.estimate.matched_filter import HARMONICS, MatchedFilter, cubic_terms
 from fenrir_stats.model.responses import single_features
+from fenrir_stats.model.templates import template
 from fenrir_stats.significance.rate_interval import amplitude_interval
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
@@ -142,12 +143,54 @@ def test_amplitude_is_unbiased_and_gaussian_stars_pass():
     assert stats.kstest(pvalues, "uniform").pvalue > 1e-3
 
 
+CELLS = fs.Granulation(
+    rate=0.15, granule_rate=2.0, duration=2.0, window=fs.Window(0, 1.0), channels={"rv": 1.0}
+)
+FLARES = fs.model.ImpulseProcess(
+    rate=0.2, channels={"rv": lambda t: -t * np.exp(1 - t)}, support=(0.0, 15.0)
+)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [CELLS, FLARES, replace(STAR, rate=0.3, size_scatter=0.0).with_std(1.0) + CELLS.with_std(1.0)],
+    ids=["granules", "impulses", "spots among granules"],
+)
+def test_amplitude_is_unbiased_for_any_features(model):
+    rng, time = np.random.default_rng(14), np.arange(600.0)
+    values = model.simulate(time, size=800, rng=rng)["rv"] + 0.4 * rng.normal(size=(800, time.size))
+    found = fs.matched_test(fs.Series(time, values[0], 0.4), model, refit=False, n_resamples=99)
+    # One filter serves all the stars, so the first ties their statistics to the amplitude.
+    matched = found._matched
+    totals = matched.totals([matched.null.filtered(values)])
+    amplitudes = found.amplitude + (totals - totals[0]) / matched.normalisation.matched
+    error = np.hypot(amplitudes.std() / np.sqrt(800), found.normalisation_error)
+    assert abs(amplitudes.mean() - 1) < 4 * error < 0.35
+
+
+@pytest.mark.parametrize("window", [fs.Window(0, 2.0), fs.Window(3.0, 0), fs.Window(2.0, 2.0)])
+def test_lone_granules_are_their_own_template(window):
+    cells = replace(CELLS, granule_rate=0.1, duration=0.01, window=window)
+    own = template(cells, ["rv"], cubic_terms(1)[0]).window
+    assert (own.rise, own.decay) == pytest.approx((window.rise, window.decay), abs=0.1)
+
+
+def test_a_model_without_spots_is_compared_without_geometry():
+    found = fs.compare(observe(CELLS, np.random.default_rng(15)), CELLS, n_resamples=99)
+    report = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert report["geometry"] is report["matched"]["visible"] is None
+    assert found.pvalue < 0.05 and 0 < found.matched.rate < np.inf
+    assert "visible" not in str(found) and "<img" in found.to_html()
+    with pytest.raises(fs.InputError, match="Granulation has no geometry"):
+        found.matched.geometry()
+
+
 def test_power_sums_match_a_direct_mean_over_longitude():
     rng = np.random.default_rng(11)
     time, channel = np.sort(rng.uniform(0, 90, 70)), rng.integers(0, 2, 70)
     x, orders = rng.normal(size=(19, 70)), np.arange(HARMONICS + 1)
     series = rng.normal(size=(2, orders.size)) + 1j * rng.normal(size=(2, orders.size)) * orders
-    matched = MatchedFilter(time, channel, np.zeros(70, dtype=int), 27.0, 1.5, 15.0)
+    matched = MatchedFilter(time, channel, 27.0, 1.5, 15.0)
     phase = 2 * np.pi * (time / 27 + np.arange(32)[:, None] / 32)
     waves = series[channel] * np.exp(1j * phase[..., None] * orders)
     profile = (waves.real * np.where(orders, 2, 1)).sum(axis=-1)

@@ -10,7 +10,12 @@ from fenrir_stats.significance.pvalues import (
     pvalues_of_draws,
     two_sided,
 )
-from fenrir_stats.significance.sign_flip import flip_blocks, sign_flip_test
+from fenrir_stats.significance.sign_flip import (
+    SlidingBlocks,
+    flip_blocks,
+    sign_flip_test,
+    sliding_blocks,
+)
 
 
 def test_a_pvalue_counts_ties_and_is_never_zero():
@@ -39,12 +44,38 @@ def test_batches_are_bounded_and_complete():
 
 
 def test_the_sign_flip_matches_all_sign_patterns():
-    influence = np.random.default_rng(0).normal(0.2, 1, 30)
-    sums = influence.reshape(10, 3).sum(axis=1)
-    totals = np.array(list(itertools.product((-1, 1), repeat=10))) @ sums
-    exact = np.mean(np.abs(totals) >= abs(sums.sum()) - 1e-12)
-    found, _ = sign_flip_test(influence, np.arange(30) // 3, 40_000, np.random.default_rng(1))
+    influence = np.random.default_rng(0).normal(0.2, 1, 80)
+    sums = np.array([np.roll(influence, -shift).reshape(10, 8).sum(axis=1) for shift in range(8)])
+    totals = np.array(list(itertools.product((-1, 1), repeat=10))) @ sums.T
+    exact = np.mean(np.abs(totals) >= abs(influence.sum()) - 1e-12)
+    blocks = SlidingBlocks(np.arange(80.0), 8.0, np.arange(80) // 8)
+    found, null = sign_flip_test(influence, blocks, 40_003, np.random.default_rng(1))
     assert found == pytest.approx(exact, abs=4 * np.sqrt(exact / 40_000))
+    assert null.size == 40_003
+    assert blocks.sums(influence) == pytest.approx(sums)
+
+
+def test_sliding_keeps_nights_whole_seasons_apart_and_every_block_filled():
+    rng = np.random.default_rng(2)
+    night = np.sort(rng.choice((365 * np.arange(5)[:, None] + np.arange(150)).ravel(), 200, False))
+    time = np.sort((night[:, None] + rng.uniform(0, 0.3, (200, 3))).ravel())
+    blocks = sliding_blocks(time, 30.5)
+    members = blocks.sums(np.eye(blocks.piece.max() + 1)[:, blocks.piece])
+    assert np.all(members.sum(axis=1) == 1) and members.sum(axis=2).min() > 0
+    assert all(np.ptp(time[own > 0]) < 151 for own in members.reshape(-1, time.size))
+    assert np.all(members.reshape(8, -1, 200, 3).sum(axis=3) % 3 == 0)
+    assert len({own.tobytes() for own in members}) == 8
+
+
+def test_the_sign_flip_hardly_cares_where_the_series_starts():
+    time, found = np.arange(1000.0), []
+    for start in range(0, 54, 9):
+        # Pairs of events that one set of edges parts, and another joins.
+        influence = np.isin((time - start) % 108, (10, 37)) & (time - start < 540)
+        blocks = sliding_blocks(time, 54)
+        found.append(sign_flip_test(influence, blocks, 20_000, np.random.default_rng(3))[0])
+    # One set of edges gives 1/16 or 1/512.
+    assert max(found) < 2 * min(found)
 
 
 def test_flip_blocks_shrink_until_there_are_enough_but_keep_nights_whole():
