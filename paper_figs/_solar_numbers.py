@@ -39,12 +39,11 @@ def _span(pvalues: list[float]) -> str:
 
 
 def _over_blocks(sun: Sun) -> str:
-    """Return the range of the skewness's p over lengths and starts of the blocks."""
+    """Return the range of the skewness's p over lengths of the blocks."""
     time, values, found = sun.report.residuals.time, sun.report.standardised, []
-    for days in PERIOD * np.array([1, 2, 3]):
-        for start in days * np.arange(4) / 4:
-            seen, null = sign_flips(time, values, days, sun.n_resamples, start)
-            found.append((1 + np.sum(np.abs(null) >= abs(seen))) / (1 + null.size))
+    for days in PERIOD * np.array([1, 1.5, 2, 2.5]):
+        seen, null = sign_flips(time, values, days, sun.n_resamples)
+        found.append((1 + np.sum(np.abs(null) >= abs(seen))) / (1 + null.size))
     return f"{_number(min(found))} to {_number(max(found))}"
 
 
@@ -62,7 +61,7 @@ def significance(run: Run) -> list[str]:
         ("Skewness, if the noise were white",): lambda s: _p(skewness(s).pvalue_white),
         ("Skewness, against the fitted Gaussian process",): lambda s: _p(skewness(s).pvalue_gp),
         ("**Skewness, against block sign flips**",): lambda s: _p(skewness(s).pvalue_block),
-        ("The same, over 12 other choices of blocks, of 1 to 3 rotations",): _over_blocks,
+        ("The same, over blocks of 1 to 2.5 rotations",): _over_blocks,
         ("Kurtosis",): lambda s: _p(s.report.tests["kurtosis"].pvalue),
         ("Time asymmetry",): lambda s: _p(s.report.tests["asymmetry"].pvalue),
         ("Bispectrum, whole map",): lambda s: _p(s.report.tests["bispectrum"].pvalue),
@@ -91,8 +90,8 @@ def significance(run: Run) -> list[str]:
         "the paper's supergranulation; only its scale and a jitter are fitted.",
         "- Gaussian surrogates assume a steady variance, which the Sun's is not. Sign flips do "
         "not, but lose power when a few blocks carry the signal. We quote the larger p of the two.",
-        "- So a few blocks decide the skewness, and its p moves with their length and with where "
-        "their edges fall: the fourth row gives the range. The headline uses the default blocks.",
+        "- So a few blocks decide the skewness, and its p moves with their length: "
+        "the fourth row gives the range. The headline uses the default blocks.",
         "- The series are binnings of one data release, not independent evidence. Where they "
         "disagree, as on the kurtosis and so on the overall verdict, the result depends on the "
         "binning and on which days are kept. The skew was also first noticed in these same data.",

@@ -12,6 +12,8 @@ from .._version import __version__
 from ..data import as_channels
 from ..errors import InputError, WarningLog, warning_once
 from ..model import Model, RedNoise, Spots
+from ..model.rates import mean_rate
+from ..model.responses import with_amplitude
 from ..report.document import Block, Result, Text
 from .channels import reduce_each, trend_options
 from .expected import ESTIMATORS, ExpectedEstimate, estimates_table, expected_estimate
@@ -21,6 +23,7 @@ from .matched_maps import MatchMap
 
 SCHEMA = 1
 _SIMULATIONS = 199
+_MOST_ALIVE = 100.0
 _WITH_RATE = "Below, the model has the rate found above, which makes its fit look a little better."
 _WITHOUT_RATE = "No rate was measured, so below the model keeps the one that it assumes."
 
@@ -161,6 +164,7 @@ def compare(
                 n: one.residual_series() for n, one in reduce_each(data, trend, log).items()
             }
             model = fit(residuals, rotation_period=rotation_period, rng=for_fit).model
+            model = _uncrowded(model)
         matched = matched_test(data, model, channels=channels, **trend, **common, rng=for_matching)
         used = {name: data[name] for name in matched.settings["channels"]}
         first, best = next(iter(used)), _at_measured_rate(matched)
@@ -195,6 +199,13 @@ def compare(
     return Comparison(
         matched, *searches, FrozenMapping(expected), planned, best, fitted, tuple(log.texts), name
     )
+
+
+def _uncrowded(fitted: Model) -> Model:
+    """Lower the rate, which a fit only assumes, where long lives would take minutes to simulate."""
+    spots = [part for part in fitted.components if isinstance(part, Spots)]
+    alive = sum(mean_rate(part.rate) * part.window.lifetime for part in spots)
+    return with_amplitude(fitted, max(alive / _MOST_ALIVE, 1) ** 0.5, (Spots,))
 
 
 def _at_measured_rate(matched: MatchedTest) -> Model:

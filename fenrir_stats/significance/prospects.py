@@ -15,6 +15,8 @@ from .pvalues import two_sided
 from .sign_flip import MIN_BLOCKS
 
 _FLIPS = 1999
+# From this far above the false alarms, the measured power places the threshold best.
+_TELLING_POWER = 0.25
 
 
 class Prospects(NamedTuple):
@@ -76,8 +78,11 @@ def nights_needed(
     size = whole.night_ends.size
     if whole.power < target:
         # The mean grows as the root of the nights, while the spreads that set the thresholds stay.
+        spread = whole.simulated.std()
         threshold = ndtri(1 - alpha / 2) * max(1, whole.flip_spread)
-        needed = (threshold + ndtri(target) * whole.simulated.std()) / whole.mean
+        if whole.power > _TELLING_POWER + alpha:
+            threshold = whole.mean - ndtri(whole.power) * spread
+        needed = (threshold + ndtri(target) * spread) / whole.mean
         return max(_rounded(size * needed**2), size + 1)
     # That law fails for few nights, where the blocks run out: halve the schedule and measure.
     power = whole.power

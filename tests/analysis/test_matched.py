@@ -9,6 +9,7 @@ from scipy import stats
 import fenrir_stats as fs
 from benchmarks import stars
 from benchmarks.matched_speed import dense_statistic
+from fenrir_stats.analysis.compare import _uncrowded
 from fenrir_stats.cli import main
 from fenrir_stats.estimate.matched_filter import HARMONICS, MatchedFilter, cubic_terms
 from fenrir_stats.model.responses import single_features
@@ -322,6 +323,20 @@ def test_a_schedule_longer_than_needed_is_cut_to_the_power_asked():
     cut = fs.forecast(time[: whole.nights_needed], model, error=0.3, n_resamples=399, rng=1)
     # Both forecasts have a binomial error, and a threshold from as few surrogates.
     assert cut.power == pytest.approx(0.8, abs=3 * 2 * cut.power_error)
+
+
+def test_a_schedule_just_short_of_the_power_needs_few_more_nights():
+    time, model = np.arange(250.0), replace(STAR, rate=0.2).with_std(1.0)
+    power = fs.forecast(time, model, error=0.5, n_resamples=199).power
+    found = fs.forecast(time, model, error=0.5, n_resamples=199, target_power=power + 0.01)
+    assert 250 < found.nights_needed <= 280
+
+
+def test_a_fitted_rate_is_lowered_only_for_a_crowd():
+    assert _uncrowded(STAR).rate == STAR.rate
+    crowd = replace(STAR, rate=1.2, window=fs.Window(100.0, 900.0))
+    assert _uncrowded(crowd).rate == pytest.approx(0.1)
+    assert _uncrowded(crowd).covariance(13.0) == pytest.approx(crowd.covariance(13.0))
 
 
 def test_a_faint_forecast_is_steady():
