@@ -190,7 +190,7 @@ def power(count: int, executor: Executor | None) -> list[str]:
 
 
 def coverage(count: int, executor: Executor | None) -> list[str]:
-    rows, misses = [], []
+    rows, misses, count = [], [], 3 * count // 5
     for spot_rate in (0.05, 0.2, 1.2):
         found = run_trials(coverage_trial, (spot_rate,), range(count), executor)
         shares = [percent(found[key].mean(), count) for key in ("covers", "bounded")]

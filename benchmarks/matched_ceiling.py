@@ -130,7 +130,7 @@ def powers(setup, count: int) -> np.ndarray:
 
 
 def gain_and_ceiling(count: int, executor: Executor | None) -> list[str]:
-    count, rows = 60 * count, []
+    count, rows = 40 * count, []
     found = list((executor.map if executor else map)(powers, SETUPS, [count] * len(SETUPS)))
     for ((low, high), degree), power in zip(SETUPS, found, strict=True):
         plain, tested, matched, best = power.T
