@@ -1,6 +1,8 @@
 """What a planned schedule would detect of a model's third cumulant."""
 
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +12,7 @@ from .. import _checks as check
 from .._checks import Floats, FrozenMapping, Seed
 from .._threads import single_threaded
 from ..data import Series, as_days
+from ..data.reduction import Reduction
 from ..errors import InputError
 from ..model import Model
 from ..report.document import Block, Result, Table, Text, shown
@@ -119,18 +122,20 @@ def forecast(
     generator = check.generator(rng)
     trend = trend_options(trend_degree, bin_hours, (), None)
     reductions, _ = reduced_channels(_placeholder(schedule, error), model, channels, trend)
-    data = {name: one.series for name, one in reductions.items()}
 
     def until(last: float) -> Prospects:
-        kept = {name: one.select(one.time <= last) for name, one in data.items()}
+        kept = {}
+        for name, one in reductions.items():
+            # A channel that has hardly begun is left out, and a cut schedule's doubts are no news.
+            with suppress(InputError), warnings.catch_warnings(action="ignore"):
+                kept[name] = Reduction(one.series.select(one.series.time <= last), **trend)
+        if not kept:
+            raise InputError("The schedule is too short.")
         jitters = {
-            name: {label: own.get(label, 0.0) for label in kept[name].instruments}
-            for name, own in null.jitter.items()
+            name: {label: null.jitter[name][label] for label in one.series.instruments}
+            for name, one in kept.items()
         }
-        shorter = ModelNull(
-            reduced_channels(kept, model, None, trend)[0], model, jitters, refit=False
-        )
-        return prospects(shorter, alpha, count, generator)
+        return prospects(ModelNull(kept, model, jitters, refit=False), alpha, count, generator)
 
     null = ModelNull(reductions, model, jitter, refit=False)
     whole = prospects(null, alpha, count, generator)

@@ -316,8 +316,11 @@ def test_the_nights_needed_give_the_power_promised():
 
 def test_a_schedule_longer_than_needed_is_cut_to_the_power_asked():
     model, time = replace(STAR, rate=0.05).with_std(1.0), np.arange(900.0)
-    # The second instrument, with its jitter, starts after the nights that are needed.
-    schedule = fs.Series(time, time, 0.3, np.where(time < 700, "A", "B"))
+    # The second instrument and the second channel start after the nights that are needed.
+    schedule = {
+        "rv": fs.Series(time, time, 0.3, np.where(time < 700, "A", "B")),
+        "flux": fs.Series(time[800:], time[800:], 0.3),
+    }
     whole = fs.forecast(schedule, model, jitter={"rv": {"B": 1.0}}, n_resamples=399)
     assert whole.nights_needed < 450
     cut = fs.forecast(time[: whole.nights_needed], model, error=0.3, n_resamples=399, rng=1)
