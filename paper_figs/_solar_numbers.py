@@ -41,7 +41,7 @@ def _span(pvalues: list[float]) -> str:
 def _over_blocks(sun: Sun) -> str:
     """Return the range of the skewness's p over lengths of the blocks."""
     time, values, found = sun.report.residuals.time, sun.report.standardised, []
-    for days in PERIOD * np.array([1, 1.5, 2, 2.5]):
+    for days in (sun.report.settings["block_days"], *PERIOD * np.linspace(1, 2.5, 16)):
         seen, null = sign_flips(time, values, days, sun.n_resamples)
         found.append((1 + np.sum(np.abs(null) >= abs(seen))) / (1 + null.size))
     return f"{_number(min(found))} to {_number(max(found))}"
