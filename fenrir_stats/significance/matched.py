@@ -19,6 +19,7 @@ from .sign_flip import sliding_blocks
 _PILOT_DRAWS = 256
 _ROWS_IN_PIECES = 64
 _REPLICATES, _FEATURES = 4, 256
+_MOST_ROUNDS, _WANTED_ERROR = 8, 0.03
 
 
 def matched_parts(model: Model, names: Sequence[str]) -> list[PoissonModel]:
@@ -133,19 +134,21 @@ class MatchedStatistic:
         kinds = tuple(map(type, self.parts))
         every = steady(self.null.model).components
         groups = self.parts, [part for part in every if type(part) not in kinds]
-        found = np.array(
-            [
+        found: list[list[float]] = []
+        for _ in range(_MOST_ROUNDS):
+            found += [
                 [sum(self._mean_from(part, rng) for part in group) for group in groups]
                 for rng in self._for_features.spawn(_REPLICATES)
             ]
-        )
-        matched, other = found.mean(axis=0).tolist()
+            matched, other = np.mean(found, axis=0).tolist()
+            error = np.sqrt(np.var(found, axis=0, ddof=1).sum() / len(found))
+            if error <= _WANTED_ERROR * matched:
+                break
         if not matched > 0:
             raise InputError(
                 "The epochs cannot see the model's third cumulant: its features are far shorter "
                 "than the gaps, or the trend absorbs them."
             )
-        error = np.sqrt(found.var(axis=0, ddof=1).sum() / _REPLICATES)
         return Normalisation(matched, other, float(error / matched))
 
     def _mean_from(self, part: Model, rng: np.random.Generator) -> float:
