@@ -78,11 +78,11 @@ def nights_needed(
     size = whole.night_ends.size
     if whole.power < target:
         # The mean grows as the root of the nights, while the spreads that set the thresholds stay.
-        spread = whole.simulated.std()
+        mean, spread = abs(whole.mean), whole.simulated.std()
         threshold = ndtri(1 - alpha / 2) * max(1, whole.flip_spread)
         if whole.power > _TELLING_POWER + alpha:
-            threshold = whole.mean - ndtri(whole.power) * spread
-        needed = (threshold + ndtri(target) * spread) / whole.mean
+            threshold = mean - ndtri(whole.power) * spread
+        needed = (threshold + ndtri(target) * spread) / mean
         return max(_rounded(size * needed**2), size + 1)
     # That law fails for few nights, where the blocks run out: halve the schedule and measure.
     power = whole.power

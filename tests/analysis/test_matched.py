@@ -14,6 +14,7 @@ from fenrir_stats.cli import main
 from fenrir_stats.estimate.matched_filter import HARMONICS, MatchedFilter, cubic_terms
 from fenrir_stats.model.responses import single_features
 from fenrir_stats.model.templates import template
+from fenrir_stats.significance.prospects import Prospects, nights_needed
 from fenrir_stats.significance.rate_interval import amplitude_interval
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
@@ -333,6 +334,21 @@ def test_a_schedule_just_short_of_the_power_needs_few_more_nights():
     power = fs.forecast(time, model, error=0.5, n_resamples=199).power
     found = fs.forecast(time, model, error=0.5, n_resamples=199, target_power=power + 0.01)
     assert 250 < found.nights_needed <= 280
+
+
+def test_the_nights_needed_ignore_the_sign_of_the_statistic():
+    # Granules skewed against the spots can turn its mean negative.
+    scores = stats.norm.ppf((np.arange(999) + 0.5) / 999)
+    needed = [
+        nights_needed(
+            Prospects(scores, mean + scores, mean, 1.0, 0.5, 0.5, 1.0, np.arange(100.0)),
+            None,
+            0.05,
+            0.8,
+        )
+        for mean in (2.0, -2.0)
+    ]
+    assert needed == [200, 200]  # 100 (1 + 0.84 / 2)²
 
 
 def test_a_fitted_rate_is_lowered_only_for_a_crowd():
