@@ -24,6 +24,10 @@ from fenrir_stats import cli
 FEW = ("--resamples", "99")
 SAMPLE = ("fit", "star.csv", "--rotation-period", "27", "--starts", "1", "--harmonics", "2")
 SAMPLE += ("--samples", "50", "--workers", "1", "--chain", "chain.npz", "--output", "model.toml")
+HOST = ("fit", "host.csv", "--rotation-period", "27", "--starts", "1", "--harmonics", "2")
+HOST += ("--planet", "7.3", "--indicator", "rhk", "--samples", "50", "--workers", "1")
+HOST += ("--chain", "host_chain.npz", "--output", "host.toml")
+GIVEN = ("--planet", "7.3", "--no-refit")
 STEPS = 12
 COMMANDS = {
     "demo": ("demo", *FEW),
@@ -32,7 +36,17 @@ COMMANDS = {
     "bispectrum": ("bispectrum", "star.csv", "--rotation-period", "27", "--output", "b.npz", *FEW),
     "fit": (*SAMPLE, "--max-steps", str(STEPS)),
     "compare": ("compare", "star.csv", "model.toml", *FEW),
+    "planets": ("planets", "host.csv", "--model", "model.toml", *GIVEN, "--output", "left.csv"),
+    "indicators": ("indicators", "host.csv", "--planet", "7.3", *FEW),
+    "spots": (
+        *("spots", "host.csv", "model.toml", *GIVEN),
+        *("--output", "features.csv", "--save-model", "spots.toml"),
+    ),
+    "host survey": ("test", "host.csv", "other.csv", "--planet-table", "p.csv", "--table", "h.csv"),
+    "host fit": (*HOST, "--max-steps", str(STEPS)),
 }
+COMMANDS["planets"] += FEW
+COMMANDS["host survey"] += FEW
 MAP = ("map", "model.toml", "--points", "7", "--output", "map.npz")
 
 
@@ -121,6 +135,35 @@ def results():
         "MatchMap": comparison.windows,
         "ExpectedEstimate": comparison.expected["third_moment"],
         "Forecast": comparison.forecast,
+    } | host_results()
+
+
+def host_results():
+    """Return the results about planets, indicators and single spots."""
+    host, few = fs.read("host.csv"), {"n_resamples": 99}
+    given = {"model": fs.model.sun().with_std(1.0), "refit": False}
+    orbits = fs.fit_planets(host, [7.3])
+    judged = fs.periodogram(host, **given, **few)
+    joint = fs.indicators(host, planets=[7.3], **few)
+    spots = fs.infer_spots(host, planets=[7.3], **given)
+    step = 9.0 * (host.time > host.time[90]) + 15.0 * (host.order == 20)
+    flawed = fs.diagnose(fs.Series(host.time, host.value + step, host.error), **few)
+    return {
+        "Orbits": orbits,
+        "Planet": orbits.planets[0],
+        "Periodogram": orbits.periodogram,
+        "ActivityPeriodogram": judged,
+        "Candidate": judged.candidates[0],
+        "Indicators": joint,
+        "ChannelResult": joint.channels["rhk"],
+        "Lead": joint.channels["rhk"].lead,
+        "CrossMoments": joint.channels["rhk"].cross_moments,
+        "SpotInference": spots,
+        "SpotLikelihood": spots.likelihood,
+        "GeometryLikelihood": spots.geometry_map(inclination=[60], latitude=[10]),
+        "Outlier": flawed.outliers[0],
+        "Jump": flawed.jump,
+        "Signal": flawed.signals[0],
     }
 
 
@@ -145,6 +188,18 @@ def flags():
     return found
 
 
+def write_host():
+    """Write a spotted star with a planet and an indicator, and a table that lists the planet."""
+    rng, time = np.random.default_rng(2), np.arange(0.0, 240.0, 1.5)
+    activity = fs.model.sun().with_visible(1).with_std(1.0).simulate(time, rng=rng)["rv"]
+    rv = activity + 3 * np.sin(2 * np.pi * time / 7.3) + rng.normal(0, 0.3, time.size)
+    rhk = -4.9 + 0.01 * activity + rng.normal(0, 0.003, time.size)
+    rows = zip(2459000 + time, rv, rhk, strict=True)
+    lines = "".join(f"{t:.1f},{v:.2f},0.3,{s:.4f},0.003\n" for t, v, s in rows)
+    Path("host.csv").write_text("time,rv [m/s],rv_error,rhk,rhk_error\n" + lines)
+    Path("p.csv").write_text("star,period\nhost,7.3\n")
+
+
 def record(folder):
     Path(folder).mkdir()
     os.chdir(folder)
@@ -153,6 +208,7 @@ def record(folder):
         rv = fs.model.sun().with_std(1.0).simulate(time, rng=rng)["rv"] + rng.normal(0, 0.3, 260)
         rows = "".join(f"{2459000 + t:.1f},{v:.2f},0.3\n" for t, v in zip(time, rv, strict=True))
         Path(name).write_text("time,rv [m/s],rv_error\n" + rows)
+    write_host()
     reports = {name: report(*arguments) for name, arguments in COMMANDS.items()}
     run(*MAP)
     surface = {"names": public_names() | result_names(), "flags": flags(), "reports": reports}

@@ -5,6 +5,7 @@ Each folder here was written by one release, through `record.py`, and is never e
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,10 @@ from tests.release import record
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda p: p.name, indirect=True)
+
+
+@pytest.fixture
 def release(request, tmp_path, monkeypatch):
     """Work in a copy of a release's folder, and return the original."""
     shutil.copytree(request.param, tmp_path / "copy")
@@ -24,8 +28,25 @@ def release(request, tmp_path, monkeypatch):
     return request.param
 
 
-def recorded(name):
-    return json.loads(Path(f"{name}.json").read_text())
+def recorded(name, folder=Path()):
+    return json.loads((folder / f"{name}.json").read_text())
+
+
+def with_releases(name, cases):
+    """Run a test for each case on every release that has its first entry, a command or a file."""
+    pairs = [
+        pytest.param(folder, case, id=f"{folder.name}-{case[0]}")
+        for folder in RELEASES
+        for case in cases
+        if case[0] in recorded("reports", folder) or (folder / case[0]).exists()
+    ]
+    return pytest.mark.parametrize(("release", name), pairs, indirect=["release"])
+
+
+# The release with the most commands has the input files of them all.
+on_the_fullest = pytest.mark.parametrize(
+    "release", [max(RELEASES, key=lambda path: len(recorded("reports", path)))], indirect=True
+)
 
 
 def broken_calls(old, new):
@@ -44,10 +65,10 @@ def broken_calls(old, new):
             yield name
 
 
+@on_the_fullest
 def test_every_name_and_argument_remains(release):
-    assert (
-        list(broken_calls(recorded("names"), record.public_names() | record.result_names())) == []
-    )
+    now = record.public_names() | record.result_names()
+    assert [name for one in RELEASES for name in broken_calls(recorded("names", one), now)] == []
 
 
 @pytest.mark.parametrize(
@@ -60,19 +81,33 @@ def test_the_check_of_arguments_can_fail(changed):
     assert not list(broken_calls(old, {"f": record.parameters(lambda a, b=1, *, c=0: 0)}))
 
 
+@every_release
 def test_every_flag_remains(release):
     now = record.flags()
     assert [flag for flag, own in recorded("flags").items() if now.get(flag) != own] == []
 
 
+@on_the_fullest
 @pytest.mark.parametrize("command", record.COMMANDS)
 def test_every_json_key_remains(release, command):
-    Path("t.csv.resume").unlink()
-    old, new = recorded("reports")[command], record.report(*record.COMMANDS[command])
-    assert record.key_paths(old) - record.key_paths(new) == set()
-    assert new["schema"] == old["schema"]
+    for state in Path().glob("*.resume"):
+        state.unlink()
+    new = record.report(*record.COMMANDS[command])
+    for old in filter(None, (recorded("reports", one).get(command) for one in RELEASES)):
+        assert record.key_paths(old) - record.key_paths(new) == set()
+        assert new["schema"] == old["schema"]
 
 
+@with_releases("case", [("left.csv", "planets"), ("features.csv", "spots")])
+def test_a_saved_table_keeps_its_columns(release, case):
+    name, command = case
+    Path(name).unlink()
+    record.run(*record.COMMANDS[command])
+    old, new = ((folder / name).read_text().splitlines()[0] for folder in (release, Path()))
+    assert f"{new},".startswith(f"{old},")
+
+
+@every_release
 def test_a_model_file_opens_whole(release):
     stored = fs.model.ModelFile.read("model.toml")
     fitted = recorded("reports")["fit"]
@@ -85,16 +120,46 @@ def test_a_model_file_opens_whole(release):
     assert fs.model.ModelFile.read("again.toml") == stored
 
 
-def test_a_chain_opens_whole_and_resumes(release):
-    old, new = recorded("reports")["fit"], record.report(*record.COMMANDS["fit"])
+@with_releases("case", [("host.toml",), ("spots.toml",)])
+def test_a_model_with_planets_and_indicators_opens_whole(release, case):
+    stored = fs.model.ModelFile.read(case[0])
+    fs.model.save(stored.model, "again.toml", instruments=stored.instruments, notes=stored.notes)
+    old, new = (tomllib.loads(Path(name).read_text()) for name in (case[0], "again.toml"))
+    assert set(leaves(old)) <= set(leaves(new))
+
+
+def leaves(value, path=()):
+    """Yield each value in nested tables, with the keys that lead to it."""
+    if not isinstance(value, dict | list):
+        yield path, value
+        return
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        yield from leaves(item, (*path, key))
+
+
+@with_releases("case", [("fit", record.SAMPLE), ("host fit", record.HOST)])
+def test_a_chain_opens_whole_and_resumes(release, case):
+    command, sample = case
+    chain = sample[sample.index("--chain") + 1]
+    old, new = recorded("reports")[command], record.report(*record.COMMANDS[command])
     for name, row in old["parameters"].items():
         assert new["parameters"][name]["median"] == pytest.approx(row["median"], rel=1e-9)
-    longer = record.report(*record.SAMPLE, "--max-steps", str(record.STEPS + 3))
+    longer = record.report(*sample, "--max-steps", str(record.STEPS + 3))
     assert longer["sampling"]["steps"] == record.STEPS + 3
-    with np.load(release / "chain.npz") as before, np.load("chain.npz") as after:
+    with np.load(release / chain) as before, np.load(chain) as after:
         assert np.array_equal(after["history"][: record.STEPS], before["history"])
 
 
+@with_releases("case", [("host survey",)])
+def test_a_survey_with_planets_resumes_whole(release, case):
+    options = {"planet_table": "p.csv", "n_resamples": 99, "table": "h.csv"}
+    with pytest.warns(fs.FenrirWarning):
+        survey = fs.survey(["host.csv", "other.csv"], **options)
+    assert survey.n_resumed == 2
+    assert survey.to_dict()["stars"][0] == recorded("reports")[case[0]]
+
+
+@every_release
 def test_a_survey_resumes_whole(release):
     options = {"remove_periods": 9, "n_resamples": 99, "table": "t.csv"}
     with pytest.warns(fs.FenrirWarning):
@@ -105,6 +170,7 @@ def test_a_survey_resumes_whole(release):
     assert list(survey.rows[0])[: len(header)] == header
 
 
+@every_release
 @pytest.mark.parametrize(
     "name, command", [("map.npz", record.MAP), ("b.npz", record.COMMANDS["bispectrum"])]
 )
