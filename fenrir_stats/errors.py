@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal, Protocol, TypeAlias
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -13,16 +14,91 @@ class InputError(ValueError):
     """Bad input. The message names the value and the remedy."""
 
 
+# Programs test these words, so none is ever renamed. `FenrirWarning` says what each means.
+WarningKind: TypeAlias = Literal[
+    "dropped",
+    "assumed",
+    "suspect_data",
+    "too_few",
+    "signal_left",
+    "not_detected",
+    "ambiguous",
+    "poor_fit",
+    "not_converged",
+    "approximate",
+    "execution",
+    "other",
+]
+
+
+class WarningText(str):
+    """A warning as a result holds it: a string that also has a `kind`."""
+
+    kind: WarningKind
+
+    def __new__(cls, text: str, kind: WarningKind | None = None) -> "WarningText":
+        self = super().__new__(cls, text)
+        self.kind = kind or warning_kind(text)
+        return self
+
+
+def warning_kind(text: object) -> WarningKind:
+    """Return the kind of a warning or of its text."""
+    return getattr(text, "kind", "other")
+
+
 class FenrirWarning(UserWarning):
-    """Doubtful input, or a result that needs care."""
+    """Doubtful input, or a result that needs care.
+
+    Attributes
+    ----------
+    kind : str
+        What the warning is about. Test this and not the wording, which may change. Each string in
+        a result's ``warnings`` has the same attribute, and JSON lists them as ``warning_kinds``.
+
+        - "dropped": rows, columns, stars or a part of the analysis were left out.
+        - "assumed": a unit, a column or a zero point had to be guessed.
+        - "suspect_data": the data hold outliers, jumps, repeats or unlikely errors.
+        - "too_few": there are too few points, blocks or resamples.
+        - "signal_left": a periodic signal remains in the data.
+        - "not_detected": a planet or the activity that was fitted is not significant.
+        - "ambiguous": another period or another cause would explain the data too.
+        - "poor_fit": the model describes the data badly.
+        - "not_converged": a fit or a chain has not converged.
+        - "approximate": an approximation is less accurate than usual.
+        - "execution": a worker died, or stored results could not be used as they were.
+        - "other": the warning was stored by a version that had no kinds.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import fenrir_stats as fs
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     series = fs.Series([1.0, 2.0, 3.0], [5.0, float("nan"), 4.0])
+    >>> caught[0].message.kind, series.source.warnings[0].kind
+    ('dropped', 'dropped')
+    """
+
+    @property
+    def kind(self) -> WarningKind:
+        return warning_kind(self.args[0] if self.args else None)
 
 
-def warn(message: str) -> None:
-    """Issue a `FenrirWarning` that points at the first caller outside the package."""
+class Warn(Protocol):
+    """Where a step sends its warnings: `warn`, a `WarningLog`, or a function that drops them."""
+
+    def __call__(self, message: str, kind: WarningKind | None = None) -> None: ...
+
+
+def warn(message: str, kind: WarningKind | None = None) -> None:
+    """Issue a `FenrirWarning` that points at the first caller outside the package.
+
+    Only a `WarningText`, which has its own, needs no `kind`.
+    """
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, FenrirWarning, stacklevel=level)
+    warnings.warn(WarningText(message, kind), FenrirWarning, stacklevel=level)
 
 
 class WarningLog:
@@ -31,9 +107,9 @@ class WarningLog:
     def __init__(self, earlier: Iterable[str] = ()) -> None:
         self.texts = list(earlier)
 
-    def __call__(self, message: str) -> None:
-        self.texts.append(message)
-        warn(message)
+    def __call__(self, message: str, kind: WarningKind | None = None) -> None:
+        self.texts.append(WarningText(message, kind))
+        warn(message, kind)
 
 
 @contextmanager
@@ -48,7 +124,7 @@ def warning_once(log: WarningLog) -> Iterator[None]:
         if not issubclass(one.category, FenrirWarning):
             warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
         elif str(one.message) not in log.texts:
-            log(str(one.message))
+            log(str(one.message), warning_kind(one.message))
 
 
 def listed(items: Sequence[object], most: int = 5) -> str:

@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             harmonics = measured.harmonics()
         except InputError as error:
-            warn(str(error))
+            warn(str(error), "dropped")
 
     if arguments.json:
         report = measured.to_dict() | {"harmonics": harmonics and harmonics.to_dict()}

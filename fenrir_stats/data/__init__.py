@@ -5,15 +5,18 @@ from .alignment import align
 from .arrays import as_days, as_labels, as_values
 from .io.reader import as_channels, as_series, read
 from .series import Series, Source
+from .time_axis import TimeAxis, as_times
 
 __all__ = [
     "Series",
     "Source",
+    "TimeAxis",
     "align",
     "as_channels",
     "as_days",
     "as_labels",
     "as_series",
+    "as_times",
     "as_values",
     "datasets",
     "read",

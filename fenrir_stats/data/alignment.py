@@ -3,28 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from ..errors import warn
+from ..errors import WarningText, warn
 from .series import Series
+from .time_axis import TimeAxis, zero_label
 
-_REDUCED = 2400000.0
 # Offsets that papers and missions subtract without saying so: the usual, TESS's, Kepler's, Lick's.
 _COMMON_OFFSETS = (2450000.0, 2457000.0, 2454833.0, 2440000.0)
 
 
 def julian_zero(series: Series) -> float | None:
     """Return the Julian date of time 0, where the numbers and the header agree on it."""
-    middle, stated = float(np.median(series.time)), series.source.time_zero
-    if 2.4e6 < middle < 2.5e6:
-        return 0.0
-    if stated is not None and 2.43e6 < stated + middle < 2.5e6:
-        return stated
-    return _REDUCED if 4e4 < middle < 8e4 else None
-
-
-def _label(zero: float) -> str:
-    return {0.0: "JD", _REDUCED + 0.5: "MJD"}.get(zero, f"JD - {zero:.10g}")
+    return TimeAxis.of(series).zero
 
 
 def _overlap(series: Series, zero: float, span: tuple[float, float]) -> bool:
@@ -59,14 +48,16 @@ def align(channels: Mapping[str, Series]) -> dict[str, Series]:
             if len(fits) != 1:
                 warn(
                     f"The times of '{name}' (from {series.time[0]:.1f}) have no known zero point, "
-                    f"and were not shifted: put them on {_label(target)}, like '{reference}'."
+                    f"and were not shifted: put them on {zero_label(target)}, like '{reference}'.",
+                    "assumed",
                 )
                 continue
             zero, basis = fits[0], "were assumed to be"
         if zero != target:
-            message = (
-                f"The times of '{name}' {basis} {_label(zero)}, and were shifted by "
-                f"{zero - target:+.10g} d to {_label(target)}, like those of '{reference}'."
+            message = WarningText(
+                f"The times of '{name}' {basis} {zero_label(zero)}, and were shifted by "
+                f"{zero - target:+.10g} d to {zero_label(target)}, like those of '{reference}'.",
+                "assumed",
             )
             warn(message)
             source = replace(

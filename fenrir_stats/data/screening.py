@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Floats, Integers
-from ..errors import InputError, listed
+from ..errors import InputError, WarningText, listed
 from .names import is_indicator, label_key
 
 # The fourth power of anything larger overflows.
@@ -72,7 +72,9 @@ def usable_rows(
             f"{locate(negative)}: correct it, or write nan if it is missing{remedy}."
         )
     message = f"Dropped {lost.sum():,} of {size:,} rows for a missing value ({counts}): "
-    return np.flatnonzero(kept), [f"{message}{locate(lost)}."] if lost.any() else []
+    return np.flatnonzero(kept), [
+        WarningText(f"{message}{locate(lost)}.", "dropped")
+    ] if lost.any() else []
 
 
 def data_warnings(points: Mapping[str, Any]) -> Iterator[str]:
@@ -80,14 +82,21 @@ def data_warnings(points: Mapping[str, Any]) -> Iterator[str]:
     time, error, labels = points["time"], points.get("error"), points.get("instrument")
     if error is not None and (zeros := np.count_nonzero(error == 0)):
         yield (
-            f"{zeros:,} of {len(time):,} errors are zero. The points are kept: "
-            "write nan instead if they are not measurements."
+            WarningText(
+                f"{zeros:,} of {len(time):,} errors are zero. The points are kept: "
+                "write nan instead if they are not measurements.",
+                "suspect_data",
+            )
         )
     repeated = np.all([array[1:] == array[:-1] for array in points.values()], axis=0)
     if repeated.any():
         yield (
-            f"{repeated.sum():,} of {len(time):,} rows repeat another row exactly, first at time "
-            f"{time[1:][repeated][0]:.6f}. They are kept, and count twice: remove the repeats."
+            WarningText(
+                f"{repeated.sum():,} of {len(time):,} rows repeat another row exactly, first at "
+                f"time {time[1:][repeated][0]:.6f}. They are kept, and count twice: remove the "
+                "repeats.",
+                "suspect_data",
+            )
         )
     yield from _mixed_zero_point_warnings(time)
     if labels is not None:
@@ -103,8 +112,11 @@ def not_days_warnings(time: Floats, remedy: str) -> list[str]:
     if not (1.9e7 < middle < 2.1e7 or middle > 1e8):
         return []
     return [
-        f"Times near {middle:.0f} were taken as days, but look like "
-        f"{'YYYYMMDD' if middle < 1e8 else 'seconds'}. {remedy}"
+        WarningText(
+            f"Times near {middle:.0f} were taken as days, but look like "
+            f"{'YYYYMMDD' if middle < 1e8 else 'seconds'}. {remedy}",
+            "assumed",
+        )
     ]
 
 
@@ -118,8 +130,11 @@ def single_precision_warnings(time: Floats, days_per_unit: float) -> list[str]:
     if step * days_per_unit < 1 / 1440 and step < 0.1 * usual:
         return []
     return [
-        f"The times are stored in single precision (float32), which rounds them to "
-        f"{step * days_per_unit:.2g} d. Get them again from their source, in double precision."
+        WarningText(
+            f"The times are stored in single precision (float32), which rounds them to "
+            f"{step * days_per_unit:.2g} d. Get them again from their source, in double precision.",
+            "suspect_data",
+        )
     ]
 
 
@@ -130,8 +145,11 @@ def _similar_label_warnings(labels: list[str]) -> Iterator[str]:
     alike = [" and ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
     if alike:
         yield (
-            f"The labels {'; '.join(alike[:5])} differ only in case, encoding or punctuation, but "
-            "each is an instrument with its own offset. If they are one, spell them alike."
+            WarningText(
+                f"The labels {'; '.join(alike[:5])} differ only in case, encoding or punctuation, "
+                "but each is an instrument with its own offset. If they are one, spell them alike.",
+                "suspect_data",
+            )
         )
 
 
@@ -144,9 +162,12 @@ def _mixed_zero_point_warnings(time: Floats) -> Iterator[str]:
     reduced_dates = 4e4 < after < 8e4 and before < 1.5e4
     if full_dates or reduced_dates or (2.4e6 < before < 2.5e6 and after > 4.8e6):
         yield (
-            f"The times seem to mix zero points, such as JD and reduced JD: {cut:,} end at "
-            f"{before:.1f} and {len(time) - cut:,} start at {after:.1f}. They are used as they "
-            "stand, which spoils trends and periods: put them on one offset."
+            WarningText(
+                f"The times seem to mix zero points, such as JD and reduced JD: {cut:,} end at "
+                f"{before:.1f} and {len(time) - cut:,} start at {after:.1f}. They are used as they "
+                "stand, which spoils trends and periods: put them on one offset.",
+                "suspect_data",
+            )
         )
 
 
@@ -156,6 +177,9 @@ def _stacked_quantity_warnings(time: Floats, labels: Any, names: list[str]) -> I
     shared = np.count_nonzero((time[1:] == time[:-1]) & (labels[1:] != labels[:-1]))
     if any(map(is_indicator, names[:100])) or shared >= max(5, 0.45 * len(time)):
         yield (
-            f"The labels {listed(names)} look like stacked quantities, not instruments, and are "
-            "being pooled. Keep one of them: --value LABEL, or value='LABEL' in fs.read."
+            WarningText(
+                f"The labels {listed(names)} look like stacked quantities, not instruments, and "
+                "are being pooled. Keep one of them: --value LABEL, or value='LABEL' in fs.read.",
+                "suspect_data",
+            )
         )

@@ -138,7 +138,8 @@ class GaussianProcess(Result):
             if error > _WARNING_ERROR:
                 warn(
                     f"The covariance of {component!r} has no semiseparable form, and the one used "
-                    f"misses it by up to {error:.1%} of its variance."
+                    f"misses it by up to {error:.1%} of its variance.",
+                    "approximate",
                 )
 
     @cached_property

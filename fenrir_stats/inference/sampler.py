@@ -179,7 +179,8 @@ def _pool(posterior: Posterior, workers: int) -> Iterator[None]:
             except BrokenExecutor:
                 warn(
                     "A worker process of the sampler died, perhaps for lack of memory. Sampling "
-                    "goes on in one process, and gives the same chain."
+                    "goes on in one process, and gives the same chain.",
+                    "execution",
                 )
                 posterior.evaluate_all = posterior.evaluate_here
                 return posterior.evaluate_here(tasks)

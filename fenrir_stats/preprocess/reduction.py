@@ -1,12 +1,12 @@
 """A series binned and stripped of its deterministic part, in steps that simulations can repeat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._checks import Floats
 from ..data.series import Series
-from ..errors import InputError, warn
+from ..errors import InputError, Warn, warn
 from .binning import make_bins
 from .options import Preprocessing
 from .planets import LinearisedOrbit, recorded_planets
@@ -45,7 +45,7 @@ class Reduction:
         self,
         series: Series,
         preprocessing: Preprocessing,
-        warn: Callable[[str], None] = warn,
+        warn: Warn = warn,
         orbits: Sequence[LinearisedOrbit] = (),
     ) -> None:
         degree, hours = preprocessing.trend_degree, preprocessing.bin_hours
@@ -56,7 +56,10 @@ class Reduction:
             if (missing := ~np.isfinite(column)).all():
                 raise InputError(f"The regressor '{name}' has no values: leave it out.")
             if missing.any():
-                warn(f"Dropped {missing.sum()} of {len(series)} points where '{name}' is missing.")
+                warn(
+                    f"Dropped {missing.sum()} of {len(series)} points where '{name}' is missing.",
+                    "dropped",
+                )
             self.kept &= ~missing
         _require_points(int(self.kept.sum()), "")
         self.series = series = series if self.kept.all() else series.select(self.kept)
@@ -86,7 +89,8 @@ class Reduction:
         if (redundant := full.shape[1] - directions.shape[1]) > 0:
             warn(
                 f"{redundant} of the {full.shape[1]} fitted terms repeat the others at these "
-                "epochs and change nothing: check the regressors, periods and trend degree."
+                "epochs and change nothing: check the regressors, periods and trend degree.",
+                "dropped",
             )
         self.raw_design = full @ directions
         self.design = bins.mean(self.raw_design.T).T

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, WarningText
 
 PathLike = str | os.PathLike[str]
 
@@ -23,7 +23,7 @@ def to_builtin(value: Any) -> Any:
         return [to_builtin(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return value
+    return str(value) if isinstance(value, WarningText) else value
 
 
 def json_line(value: Any) -> str:

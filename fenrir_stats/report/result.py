@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._version import __version__
+from ..errors import warning_kind
 from .document import Block, Section, Text
 from .files import to_builtin
 
@@ -11,9 +12,17 @@ from .files import to_builtin
 SCHEMA = 1
 
 
+def _with_warning_kinds(report: Mapping[str, Any]) -> Mapping[str, Any]:
+    if "warnings" not in report or "warning_kinds" in report:
+        return report
+    return {**report, "warning_kinds": [warning_kind(text) for text in report["warnings"]]}
+
+
 def versioned(report: Mapping[str, Any]) -> dict[str, Any]:
     """Return a report as built-in values that make strict JSON, under its versions."""
-    return dict(to_builtin({"schema": SCHEMA, "version": __version__, **report}))
+    return dict(
+        to_builtin({"schema": SCHEMA, "version": __version__, **_with_warning_kinds(report)})
+    )
 
 
 class Result:
@@ -52,7 +61,7 @@ class Result:
 
     def _attributes(self, *names: str) -> dict[str, Any]:
         """Return these attributes as built-in values, for `to_dict`."""
-        return {name: to_builtin(getattr(self, name)) for name in names}
+        return dict(to_builtin(_with_warning_kinds({name: getattr(self, name) for name in names})))
 
     def __str__(self) -> str:
         return self._text()

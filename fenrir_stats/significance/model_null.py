@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._checks import Floats
-from ..errors import InputError
+from ..errors import InputError, WarningText
 from ..estimate.matched_filter import HARMONICS
 from ..gp.gls import Projection, generalised_least_squares
 from ..gp.matrix import Matrix
@@ -112,16 +112,22 @@ class ModelNull:
             expected = float(np.sqrt(max(left[own].mean(), 1e-300)))
             if self.refit and not 1 / _FAR < scale < _FAR:
                 yield (
-                    f"The model's variance is far from the data's in {name!r}: its signal was "
-                    f"scaled by {scale:.3g} to fit. Check its units, period and lifetimes; if the "
-                    "data hold no such signal, the amplitude and the rate mean nothing."
+                    WarningText(
+                        f"The model's variance is far from the data's in {name!r}: its signal was "
+                        f"scaled by {scale:.3g} to fit. Check its units, period and lifetimes; if "
+                        "the data hold no such signal, the amplitude and the rate mean nothing.",
+                        "poor_fit",
+                    )
                 )
             elif not self.refit and not 0.5 < scatter / expected < 2:
                 yield (
-                    f"The model's variance is far from the data's in {name!r}: with noise, and "
-                    f"after the same trend, it scatters by {expected:.3g}, and the residuals by "
-                    f"{scatter:.3g}. The rate goes as the sixth power of the scale: use "
-                    "refit=True, or check the units."
+                    WarningText(
+                        f"The model's variance is far from the data's in {name!r}: with noise, and "
+                        f"after the same trend, it scatters by {expected:.3g}, and the residuals "
+                        f"by {scatter:.3g}. The rate goes as the sixth power of the scale: use "
+                        "refit=True, or check the units.",
+                        "poor_fit",
+                    )
                 )
 
     def _fit(self) -> None:

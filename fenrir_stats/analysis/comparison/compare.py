@@ -322,7 +322,7 @@ def compare(
                 )
             except InputError as error:
                 expected[estimator] = None
-                log(f"The expected {estimator.replace('_', ' ')} is left out. {error}")
+                log(f"The expected {estimator.replace('_', ' ')} is left out. {error}", "dropped")
         planned = forecast(
             used,
             best,

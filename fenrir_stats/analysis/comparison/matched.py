@@ -154,7 +154,8 @@ def matched_test(
     if blocks is None:
         log(
             f"Too few blocks: the epochs fill fewer than {MIN_BLOCKS}, so the p-value rests on the "
-            "Gaussian surrogates alone. Observe on more nights."
+            "Gaussian surrogates alone. Observe on more nights.",
+            "too_few",
         )
     settings |= prepared.settings
     settings |= {"channels": tuple(reductions), "block_days": blocks and blocks.days}

@@ -313,7 +313,8 @@ def _warn_about_period(
     if gain < _CHANCE_GAIN:
         log(
             f"Spots raise the log likelihood by only {max(gain, 0):.1f} over red and white noise, "
-            "as chance can: the period and the other parameters of the spots may mean nothing."
+            "as chance can: the period and the other parameters of the spots may mean nothing.",
+            "not_detected",
         )
         return
     rivals = [
@@ -324,18 +325,23 @@ def _warn_about_period(
     if rivals:
         log(
             f"A period of {' or '.join(rivals)} fits nearly as well as {period:.4g} d, and a chain "
-            "stays near the best: if you know the period, give it as a guide."
+            "stays near the best: if you know the period, give it as a guide.",
+            "ambiguous",
         )
     if values["decay"] < period / 4:
         log(
             f"The features decay in {values['decay']:.3g} d, well within a rotation of "
-            f"{period:.3g} d, so that period is poorly defined."
+            f"{period:.3g} d, so that period is poorly defined.",
+            "ambiguous",
         )
     if "rotation_period" in space.names:
         axis = space.names.index("rotation_period")
         room = min(best.point[axis] - space.low[axis], space.high[axis] - best.point[axis])
         if room < 1e-3 * (space.high[axis] - space.low[axis]):
-            log(f"The period, {period:.4g} d, is at the edge of its prior: give another guide.")
+            log(
+                f"The period, {period:.4g} d, is at the edge of its prior: give another guide.",
+                "ambiguous",
+            )
 
 
 def _sampling(posterior: Posterior, chain: Chain, wanted: int, log: WarningLog) -> Sampling:
@@ -344,11 +350,12 @@ def _sampling(posterior: Posterior, chain: Chain, wanted: int, log: WarningLog) 
         length = independent / len(chain.walkers)
         log(
             f"The chain is too short to trust: after burn-in it is {length:.1f} "
-            f"autocorrelation times long, and {TRUSTED_LENGTH} are needed. Raise max_steps."
+            f"autocorrelation times long, and {TRUSTED_LENGTH} are needed. Raise max_steps.",
+            "not_converged",
         )
     elif independent < wanted:
         held = f"{independent:.0f} independent samples"
-        log(f"The chain holds {held}, not {wanted}. Raise max_steps.")
+        log(f"The chain holds {held}, not {wanted}. Raise max_steps.", "not_converged")
     rows = chain.after_burn_in.reshape(-1, chain.history.shape[2])
     values = posterior.space.values(rows[:, : chain.size])
     samples = {name: values[name] for name in posterior.space.names}

@@ -165,7 +165,10 @@ def block_bootstrap(
     if not np.isfinite(observed).all():
         raise InputError(f"The statistic of the series is {observed}: it must be finite.")
     if (failed := np.sum(~np.isfinite(resampled).reshape(count, -1).all(axis=1))) > 0:
-        warn(f"The statistic is not finite in {failed} of {count} resamples, which are left out.")
+        warn(
+            f"The statistic is not finite in {failed} of {count} resamples, which are left out.",
+            "dropped",
+        )
     error, low, high = (_stored(part) for part in spread(resampled, level))
     if method == "jackknife":
         function = statistic if callable(statistic) else lambda x, **_: moments(x)[statistic]
@@ -231,7 +234,10 @@ def _block_days(series: Series, given: float | None, scheme: str) -> float:
     if blocks <= 1:
         raise InputError(f"block_days={days:g} holds the whole series: use shorter blocks.")
     if blocks < 5:
-        warn(f"Only {blocks:.1f} blocks of {days:g} d fit, so errors are too small: shorten them.")
+        warn(
+            f"Only {blocks:.1f} blocks of {days:g} d fit, so errors are too small: shorten them.",
+            "too_few",
+        )
     return days
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc
 
 from ..._checks import Floats
-from ...errors import listed
+from ...errors import WarningText, listed
 from ...estimate.sampling import runs
 from ...gp.gls import Projection
 from ...preprocess.binning import nights
@@ -31,21 +31,31 @@ def about_the_input(process: GaussianNull, alpha: float, draws: int) -> Iterator
     size = process.time.size
     if (fixed := process.free.size - size) > 0:
         yield (
-            f"{fixed} of {process.free.size} points fix an offset or a regressor by themselves, so "
-            "their residuals are zero and the tests leave them out. Check the instrument labels."
+            WarningText(
+                f"{fixed} of {process.free.size} points fix an offset or a regressor by "
+                "themselves, so their residuals are zero and the tests leave them out. Check the "
+                "instrument labels.",
+                "too_few",
+            )
         )
     series = process.reduction.series
     for index, name in enumerate(series.instruments):
         own = series.value[series.instrument_index == index]
         if own.size > 2 and np.ptp(own) == 0:
             yield (
-                f"All {own.size} values of {name} are equal, which can decide the verdict. If "
-                "they are placeholders, remove them."
+                WarningText(
+                    f"All {own.size} values of {name} are equal, which can decide the verdict. If "
+                    "they are placeholders, remove them.",
+                    "suspect_data",
+                )
             )
     if (draws + 1) * alpha < 8:
         yield (
-            f"{draws} resamples are too few to decide at alpha = {alpha:g}: use at least "
-            f"{int(np.ceil(16 / alpha))} (n_resamples, --resamples)."
+            WarningText(
+                f"{draws} resamples are too few to decide at alpha = {alpha:g}: use at least "
+                f"{int(np.ceil(16 / alpha))} (n_resamples, --resamples).",
+                "too_few",
+            )
         )
     if process.reduction.settings["bin_hours"] is None:
         visits = sum(
@@ -54,13 +64,20 @@ def about_the_input(process: GaussianNull, alpha: float, draws: int) -> Iterator
         )
         if size > 1.5 * visits and (count := nights(process.time)[-1] + 1) > 1:
             yield (
-                f"The {size} points come in bursts, on {count} nights, so minutes-long variations "
-                "and the busiest nights weigh most. Bin them (bin_hours=24, --bin-hours 24)."
+                WarningText(
+                    f"The {size} points come in bursts, on {count} nights, so minutes-long "
+                    "variations and the busiest nights weigh most. Bin them (bin_hours=24, "
+                    "--bin-hours 24).",
+                    "suspect_data",
+                )
             )
     if process.error_scale < 1:
         yield (
-            "The error bars are larger than the scatter allows, so the fitted process uses "
-            f"{process.error_scale:.2g} times their size. Check the error column and its unit."
+            WarningText(
+                "The error bars are larger than the scatter allows, so the fitted process uses "
+                f"{process.error_scale:.2g} times their size. Check the error column and its unit.",
+                "suspect_data",
+            )
         )
 
 
@@ -78,10 +95,13 @@ def about_the_fit(process: GaussianNull) -> Iterator[str]:
         faults.append(f"have a reduced chi-squared of {reduced:.2g}")
     if faults:
         yield (
-            f"The {'given' if process.model is None else 'fitted'} process describes the data "
-            f"badly: its whitened residuals {' and '.join(faults)}. The p-values may be off, so "
-            "the verdict also asks the sign-flip, at some cost in power. Remove known planets, "
-            "give the rotation period, or pass a better null."
+            WarningText(
+                f"The {'given' if process.model is None else 'fitted'} process describes the data "
+                f"badly: its whitened residuals {' and '.join(faults)}. The p-values may be off, "
+                "so the verdict also asks the sign-flip, at some cost in power. Remove known "
+                "planets, give the rotation period, or pass a better null.",
+                "poor_fit",
+            )
         )
 
 
@@ -138,10 +158,13 @@ def about_periods(signals: Sequence[Signal]) -> Iterator[str]:
     for signal in signals:
         hint = f"It lies at {FLAGS[signal.flag]}." if signal.flag else "A planet, or lasting spots?"
         yield (
-            f"A coherent period of {signal.period:.8g} d (or an alias) holds {signal.share:.0%} of "
-            f"the variance, and can mask or mimic non-Gaussianity. {hint} Remove a planet with "
-            f"--planet {signal.period:.8g} and a sinusoid with --remove-period; if it is the "
-            "rotation, give --rotation-period."
+            WarningText(
+                f"A coherent period of {signal.period:.8g} d (or an alias) holds "
+                f"{signal.share:.0%} of the variance, and can mask or mimic non-Gaussianity. "
+                f"{hint} Remove a planet with --planet {signal.period:.8g} and a sinusoid with "
+                "--remove-period; if it is the rotation, give --rotation-period.",
+                "signal_left",
+            )
         )
 
 
@@ -151,14 +174,20 @@ def about_artefacts(artefacts: Artefacts, unit: str | None, cause: str | None) -
         known = f" That is the time of {jump.known_event}." if jump.known_event else ""
         size = f"{jump.size:+.3g} ± {jump.size_error:.2g} {unit or ''}".rstrip()
         yield (
-            f"The zero point{where} jumps by {size} between times {jump.after:.2f} and "
-            f"{jump.before:.2f}{f' (about {jump.date})' if jump.date else ''}.{known} If the "
-            "instrument changed, label the two parts as two instruments."
+            WarningText(
+                f"The zero point{where} jumps by {size} between times {jump.after:.2f} and "
+                f"{jump.before:.2f}{f' (about {jump.date})' if jump.date else ''}.{known} If the "
+                "instrument changed, label the two parts as two instruments.",
+                "suspect_data",
+            )
         )
     if cause == "outliers" and (outliers := artefacts.outliers):
         times = listed([f"{outlier.time:.2f}" for outlier in outliers])
         subject = "One night carries" if len(outliers) == 1 else f"{len(outliers)} outliers carry"
-        yield f"{subject} the result, near time {times}. Inspect those data; nothing was clipped."
+        yield WarningText(
+            f"{subject} the result, near time {times}. Inspect those data; nothing was clipped.",
+            "suspect_data",
+        )
 
 
 def notes(
@@ -166,19 +195,31 @@ def notes(
 ) -> Iterator[str]:
     if (size := process.time.size) < _FEW_POINTS:
         yield (
-            f"Too few points: with {size}, under {_FEW_POINTS}, the tests see only gross "
-            "departures and the process is poorly known."
+            WarningText(
+                f"Too few points: with {size}, under {_FEW_POINTS}, the tests see only gross "
+                "departures and the process is poorly known.",
+                "too_few",
+            )
         )
     if blocks is None:
-        yield f"There is no sign-flip: the epochs fill fewer than {MIN_BLOCKS} blocks of time."
+        yield WarningText(
+            f"There is no sign-flip: the epochs fill fewer than {MIN_BLOCKS} blocks of time.",
+            "too_few",
+        )
     elif runs(process.time, process.memory)[-1] + 1 < MIN_BLOCKS:
         yield (
-            f"The sign-flip's blocks of {blocks.days:.3g} d are shorter than the correlation calls "
-            "for, so only the surrogates allow for longer memory."
+            WarningText(
+                f"The sign-flip's blocks of {blocks.days:.3g} d are shorter than the correlation "
+                "calls for, so only the surrogates allow for longer memory.",
+                "too_few",
+            )
         )
     for signal in signals:
         if signal.flag in STELLAR:
-            yield f"A strong period of {signal.period:.8g} d is {FLAGS[signal.flag]}: it stays in."
+            yield WarningText(
+                f"A strong period of {signal.period:.8g} d is {FLAGS[signal.flag]}: it stays in.",
+                "signal_left",
+            )
 
 
 def about_variance(
@@ -198,9 +239,12 @@ def about_variance(
     wildest = np.arange(process.time.size) == np.argmax(np.abs(process.observed))
     if exceedance(battery.scale.deviation_ratio(_without(process, wildest)), null) <= 0.05:
         yield (
-            f"The variance changes with time: the scatter varies by a factor of "
-            f"{ratios[0]:.2g} (p = {pvalue:.2g}). The tests allow for a slow "
-            "change and the verdict does not count it. Test quiet and active spans apart."
+            WarningText(
+                f"The variance changes with time: the scatter varies by a factor of "
+                f"{ratios[0]:.2g} (p = {pvalue:.2g}). The tests allow for a slow "
+                "change and the verdict does not count it. Test quiet and active spans apart.",
+                "poor_fit",
+            )
         )
 
 
@@ -221,9 +265,13 @@ def about_one_night(
         pvalue = statistic.gaussian_pvalue(float(without), test.null_distribution)
         if pvalue > max(alpha, 5 * test.pvalue_gp):
             yield (
-                f"One night carries the result: without the {own.sum()} point(s) near time "
-                f"{process.time[own][0]:.2f}, the surrogate p-value of the {name} goes from "
-                f"{test.pvalue_gp:.2g} to {pvalue:.2g}. Inspect that night; nothing was clipped."
+                WarningText(
+                    f"One night carries the result: without the {own.sum()} point(s) near time "
+                    f"{process.time[own][0]:.2f}, the surrogate p-value of the {name} goes from "
+                    f"{test.pvalue_gp:.2g} to {pvalue:.2g}. Inspect that night; nothing was "
+                    "clipped.",
+                    "suspect_data",
+                )
             )
             return
 

@@ -190,7 +190,10 @@ def _standardised(values: Any, *, needs_even: bool = True) -> Floats:
     if isinstance(values, Series):
         uneven = np.abs(np.diff(values.time) / usual_spacing(values.time) - 1) > 0.25
         if needs_even and uneven.any():
-            warn(f"This test assumes even sampling, but {uneven.sum()} gaps differ: use diagnose.")
+            warn(
+                f"This test assumes even sampling, but {uneven.sum()} gaps differ: use diagnose.",
+                "approximate",
+            )
         values = values.value
     array = as_values(values)
     if array.ndim != 1 or array.size < _MIN_POINTS:

@@ -77,7 +77,7 @@ def _found(name: str, velocity: Series) -> dict[str, Series]:
         try:
             found[_label(column, sheet)] = _series(velocity, sheet, column, _FEWEST_VALUES)
         except InputError as problem:
-            log(f"Left out an indicator. {problem}")
+            log(f"Left out an indicator. {problem}", "dropped")
     if not found:
         raise InputError(
             "No column is a usable activity indicator: name one with --indicator COLUMN (columns= "
@@ -98,11 +98,12 @@ def _series(velocity: Series, sheet: Sheet, column: Column, fewest: int = 2) -> 
     if np.ptp(value[kept]) == 0:
         raise InputError(f"'{title}' is constant.")
     if missing:
-        log(f"'{title}' is missing in {missing:,} of {len(velocity):,} rows.")
+        log(f"'{title}' is missing in {missing:,} of {len(velocity):,} rows.", "dropped")
     if wrong.any():
         log(
             f"Dropped {wrong.sum():,} unphysical value{'s' * (int(wrong.sum()) > 1)} of '{title}': "
-            f"{listed([f'{x:.6g}' for x in value[wrong]])}."
+            f"{listed([f'{x:.6g}' for x in value[wrong]])}.",
+            "dropped",
         )
     error_title, error = _errors(velocity, sheet, column, kept, log)
     factor = units.metres_per_second(column.unit)
@@ -135,8 +136,14 @@ def _errors(
         error *= units.ratio(found.unit, column.unit) or 1.0
     known = kept & (error > 0)
     if 2 * known.sum() < kept.sum():
-        log(f"'{found.title}' is mostly empty, so '{column.title}' is used without errors.")
+        log(
+            f"'{found.title}' is mostly empty, so '{column.title}' is used without errors.",
+            "dropped",
+        )
         return None, None
     if lacking := int(kept.sum() - known.sum()):
-        log(f"{lacking:,} values of '{column.title}' have no error, and were given the median one.")
+        log(
+            f"{lacking:,} values of '{column.title}' have no error, and were given the median one.",
+            "assumed",
+        )
     return found.title, np.where(known, error, np.median(error[known]))

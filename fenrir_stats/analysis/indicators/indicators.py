@@ -9,7 +9,7 @@ from ... import _checks as check
 from ..._checks import FrozenMapping, Seed
 from ..._threads import single_threaded
 from ...data import Series
-from ...errors import InputError, WarningLog
+from ...errors import InputError, WarningLog, warning_kind
 from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import Reduction
 from ...significance.gaussian_null import GaussianNull
@@ -217,7 +217,7 @@ def _channel(
     for message in messages:
         # What holds for all channels, such as the sampling, is said once.
         if not any(text.endswith(message) for text in prepared.log.texts):
-            prepared.log(f"In {name}: {message}")
+            prepared.log(f"In {name}: {message}", warning_kind(message))
     doubtful = misfit or any(caveats.about_the_fit(joint.batteries[joint.velocity].process))
     return ChannelResult(
         verdict="non-gaussian" if pvalue <= alpha else "no-evidence",

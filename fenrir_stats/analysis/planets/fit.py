@@ -10,7 +10,7 @@ from ... import _checks as check
 from ..._checks import FrozenMapping
 from ..._threads import single_threaded
 from ...data import Series, as_series
-from ...errors import InputError, WarningLog, listed
+from ...errors import InputError, WarningLog, WarningText, listed
 from ...gp.gls import generalised_least_squares
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import AUTO, is_fitted
@@ -218,21 +218,31 @@ def _about_the_fit(
     count, size = solver.parameter_count(orbits), solver.time.size
     if orbits and size < _POINTS_A_PARAMETER * count:
         yield (
-            f"The fit has {count} parameters for {size} points, so its errors are rough and the "
-            "residuals keep little of the star's own signal. Fit fewer planets, or circular orbits."
+            WarningText(
+                f"The fit has {count} parameters for {size} points, so its errors are rough and "
+                "the residuals keep little of the star's own signal. Fit fewer planets, or "
+                "circular orbits.",
+                "too_few",
+            )
         )
     if findings is None:
         return
     if findings.cut_short:
         yield (
-            f"The search stopped at {len(findings.solution.orbits)} signals: it takes at most "
-            f"{MOST_PLANETS}, and leaves two visits for each parameter. More may remain."
+            WarningText(
+                f"The search stopped at {len(findings.solution.orbits)} signals: it takes at most "
+                f"{MOST_PLANETS}, and leaves two visits for each parameter. More may remain.",
+                "signal_left",
+            )
         )
     for signal in findings.flagged.values():
         yield (
-            f"The search found a signal at {signal.period:.8g} d, which is "
-            f"{FLAGS[signal.flag or '']}, and left it in. If it is a planet, give its period with "
-            "the others (planets=, --planet)."
+            WarningText(
+                f"The search found a signal at {signal.period:.8g} d, which is "
+                f"{FLAGS[signal.flag or '']}, and left it in. If it is a planet, give its period "
+                "with the others (planets=, --planet).",
+                "signal_left",
+            )
         )
 
 
@@ -244,24 +254,39 @@ def _about_each(
         weak = planet.semi_amplitude < 3 * planet.semi_amplitude_error
         if weak and planet.false_alarm_probability > 0.01:
             yield (
-                f"{name} is not detected: its semi-amplitude is {planet.semi_amplitude:.2g} ± "
-                f"{planet.semi_amplitude_error:.2g}. Check its period, and that it is not an alias "
-                "or a harmonic of another planet's."
+                WarningText(
+                    f"{name} is not detected: its semi-amplitude is {planet.semi_amplitude:.2g} ± "
+                    f"{planet.semi_amplitude_error:.2g}. Check its period, and that it is not an "
+                    "alias or a harmonic of another planet's.",
+                    "not_detected",
+                )
             )
         elif planet.period > solver.span:
             yield (
-                f"{name} has a period beyond the span of the data, {solver.span:.5g} d, so its "
-                "elements mean little: it may be a trend or a magnetic cycle."
+                WarningText(
+                    f"{name} has a period beyond the span of the data, {solver.span:.5g} d, so its "
+                    "elements mean little: it may be a trend or a magnetic cycle.",
+                    "ambiguous",
+                )
             )
         elif planet.false_alarm_probability > 0.5 and not orbit.hold_period:
             yield (
-                f"{name} has a peak no higher than those of the noise (false-alarm probability "
-                f"{planet.false_alarm_probability:.2g}): check its period."
+                WarningText(
+                    f"{name} has a peak no higher than those of the noise (false-alarm probability "
+                    f"{planet.false_alarm_probability:.2g}): check its period.",
+                    "not_detected",
+                )
             )
         if planet.alias:
             yield (
-                f"{name} has an alias at {planet.alias:.6g} d that fits nearly as well. Either "
-                "leaves much the same residuals."
+                WarningText(
+                    f"{name} has an alias at {planet.alias:.6g} d that fits nearly as well. Either "
+                    "leaves much the same residuals.",
+                    "ambiguous",
+                )
             )
         if flag_of(planet.period, solver.span, solver.rotation_period) in ("rotation", "harmonic"):
-            yield f"{name} lies at the rotation period or a harmonic, so spots may be its cause."
+            yield WarningText(
+                f"{name} lies at the rotation period or a harmonic, so spots may be its cause.",
+                "ambiguous",
+            )

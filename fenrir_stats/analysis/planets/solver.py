@@ -41,7 +41,7 @@ class Solution(NamedTuple):
     converged: bool
 
 
-def unheard(_: str) -> None:
+def unheard(message: str, kind: str | None = None) -> None:
     """Drop a warning that the caller's own `Reduction` gives too."""
 
 

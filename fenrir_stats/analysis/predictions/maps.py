@@ -343,7 +343,10 @@ def _spots(model: Model, *, alone: bool) -> Spots:
     if alone:
         found[0]._require_stationary()
         if len(model.components) > 1 or isinstance(found[0].rate, RandomRate):
-            warn("The map is of the spots alone, at their mean rate: other terms are left out.")
+            warn(
+                "The map is of the spots alone, at their mean rate: other terms are left out.",
+                "dropped",
+            )
     return found[0]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...errors import WarningText
 from .refit.solution import Solution
 
 _WANDER, _PROMISED = 2.0, 1.0
@@ -22,19 +23,30 @@ def doubts(solution: Solution, spotted: Solution, gain: float, refit: bool) -> I
     """Yield the warnings about the `solution` that is reported, which may not be `spotted`."""
     if spotted.is_lost and refit and solution is not spotted:
         yield (
-            "The inference of the features has not converged, so the answer is the Gaussian "
-            "process's, and features are not ruled out. Try it with a model, or a rotation period."
+            WarningText(
+                "The inference of the features has not converged, so the answer is the Gaussian "
+                "process's, and features are not ruled out. Try it with a model, or a rotation "
+                "period.",
+                "not_converged",
+            )
         )
     if solution.wander > _WANDER or solution.is_lost:
         yield (
-            f"The inference has not converged: its log likelihood still wanders by "
-            f"{solution.wander:.1f}, as it can when a few large features far outweigh the noise. "
-            "Treat the errors as rough, and compare the planets with the Gaussian process's."
+            WarningText(
+                "The inference has not converged: its log likelihood still wanders by "
+                f"{solution.wander:.1f}, as it can when a few large features far outweigh the "
+                "noise. Treat the errors as rough, and compare the planets with the Gaussian "
+                "process's.",
+                "not_converged",
+            )
         )
     if solution.promised > _PROMISED:
         yield (
-            "The fit of the parameters has not converged: another step would still gain "
-            f"{solution.promised:.1f} in log likelihood. Run it again from this result."
+            WarningText(
+                "The fit of the parameters has not converged: another step would still gain "
+                f"{solution.promised:.1f} in log likelihood. Run it again from this result.",
+                "not_converged",
+            )
         )
     remedy = (
         "Look for a planet, a jump or a cycle that the model lacks."
@@ -46,23 +58,37 @@ def doubts(solution: Solution, spotted: Solution, gain: float, refit: bool) -> I
     margin = 3 / np.sqrt(2 * len(chances))
     if not min(_SCATTERS[0], 1 - margin) <= scatter <= max(_SCATTERS[1], 1 + margin):
         yield (
-            "The model describes the data badly: it misses each point, predicted from the others, "
-            f"by {scatter:.2g} times what it expects to. {remedy}"
+            WarningText(
+                "The model describes the data badly: it misses each point, predicted from the "
+                f"others, by {scatter:.2g} times what it expects to. {remedy}",
+                "poor_fit",
+            )
         )
     elif (count := int(np.sum(chances > 0.5))) > max(3, _MOST_OUTLIERS * len(chances)):
         yield (
-            f"The model describes the data badly: it takes {count} of {len(chances)} points for "
-            f"outliers. {remedy}"
+            WarningText(
+                f"The model describes the data badly: it takes {count} of {len(chances)} points "
+                f"for outliers. {remedy}",
+                "poor_fit",
+            )
         )
     elif solution.sweep is not None and solution.values["gaussian_share"] > _MOST_GAUSSIAN:
         yield (
-            f"The model describes the data badly: {solution.values['gaussian_share']:.0%} of the "
-            "activity's variance had to be left Gaussian, so the rate and the features are rough."
+            WarningText(
+                f"The model describes the data badly: {solution.values['gaussian_share']:.0%} of "
+                "the activity's variance had to be left Gaussian, so the rate and the features are "
+                "rough.",
+                "poor_fit",
+            )
         )
     if gain < _CLEARLY_WORSE and not refit:
         yield (
-            f"The model describes the data badly: its features lose {-gain:.1f} in log likelihood "
-            "to its own Gaussian process. Its rate is too low, or their shape is wrong."
+            WarningText(
+                f"The model describes the data badly: its features lose {-gain:.1f} in log "
+                "likelihood to its own Gaussian process. Its rate is too low, or their shape is "
+                "wrong.",
+                "poor_fit",
+            )
         )
 
 

@@ -1,7 +1,7 @@
 """Infer a star's spots, and its planets beside them."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from ... import _checks as check
 from ..._checks import FrozenMapping, Seed
 from ..._threads import single_threaded
 from ...data import Series, as_channels
-from ...errors import FenrirWarning, InputError, WarningLog
+from ...errors import FenrirWarning, InputError, Warn, WarningLog, warning_kind
 from ...model import Model, Spots
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag, recorded_planets
@@ -181,7 +181,8 @@ def inference_from(
         except np.linalg.LinAlgError:
             log(
                 "The inference of the features diverged, so the answer is the Gaussian process's. "
-                "Check the model's size against the data, and the error bars."
+                "Check the model's size against the data, and the error bars.",
+                "not_converged",
             )
             spotted = robust
 
@@ -227,7 +228,7 @@ def _orbits(
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
         found = fit_orbits(series, options, WarningLog(), null, guide)
     for message in found.warnings:
-        if "is not detected" not in message and "no higher than" not in message:
+        if warning_kind(message) != "not_detected":
             log(message)
     return found
 
@@ -235,7 +236,7 @@ def _orbits(
 def _reduced(
     channels: Mapping[str, Series],
     options: Preprocessing,
-    warn: Callable[[str], None] = unheard,
+    warn: Warn = unheard,
     orbits: Sequence[Orbit] = (),
 ) -> dict[str, Reduction]:
     return {

@@ -90,7 +90,9 @@ def named_sources(stars: Any, log: WarningLog) -> Named:
             files, others = folder_files(data)
             named += [(path, path) for path in files]
             if others:
-                log(f"Left out of {data}, as subfolders or not tables: {listed(others)}.")
+                log(
+                    f"Left out of {data}, as subfolders or not tables: {listed(others)}.", "dropped"
+                )
     if not named:
         raise InputError("There are no stars to test: check the list or the pattern of files.")
     return named

@@ -36,7 +36,8 @@ def planets_by_star(table: Any, names: Sequence[str], log: WarningLog) -> dict[s
     if absent := [name for name in dict.fromkeys(names) if name not in found]:
         log(
             f"The planet table does not list {listed(absent, 3)}. A row with no period marks a "
-            "star without planets."
+            "star without planets.",
+            "assumed",
         )
     return found
 

@@ -151,7 +151,8 @@ def survey(
     if repeated:
         log(
             f"Files given more than once ({listed(repeated, 3)}) count each time in the "
-            "corrections. Give each once, unless it holds several stars or quantities."
+            "corrections. Give each once, unless it holds several stars or quantities.",
+            "suspect_data",
         )
     run = _run(planned, Finished(resume_path(table)), executor, count, log)
     reports = [run.reports[index] for index in range(len(planned))]
@@ -166,7 +167,10 @@ def survey(
     if table is not None:
         write_atomic(table, result.to_csv())
     if failed := [row["star"] for row in result.rows if row["error"]]:
-        warn(f"{len(failed)} of {len(planned)} stars could not be tested: {listed(failed, 3)}.")
+        warn(
+            f"{len(failed)} of {len(planned)} stars could not be tested: {listed(failed, 3)}.",
+            "dropped",
+        )
     return result
 
 
@@ -204,17 +208,20 @@ def _run(
         remedy = " With workers=, or on Dask, a dead worker is replaced."
         log(
             f"The executor {run.executor_fault}, so {left} stars were run in one local process."
-            + remedy * ("died" in run.executor_fault)
+            + remedy * ("died" in run.executor_fault),
+            "execution",
         )
     if older := sum("cause" not in report for report in run.reports.values()):
         log(
             f"{older} resumed stars were tested before the verdict had its filtered tests. Their "
-            "p-values hold, but have less power: use another table to test them again."
+            "p-values hold, but have less power: use another table to test them again.",
+            "execution",
         )
     if run.changed:
         log(
             f"The data, settings or version changed since the last run for {len(run.changed)} "
-            f"stars ({listed(sorted(run.changed), 3)}), so they were run again."
+            f"stars ({listed(sorted(run.changed), 3)}), so they were run again.",
+            "execution",
         )
     return run
 
@@ -292,5 +299,6 @@ def _warn_of_resolution(tested: int, common: Mapping[str, Any], log: WarningLog)
     if tested > 1 and common["n_resamples"] + 1 < needed:
         log(
             f"With {common['n_resamples']} resamples, one non-Gaussian star among {tested} may be "
-            f"unable to pass the correction: use at least {needed} (n_resamples, --resamples)."
+            f"unable to pass the correction: use at least {needed} (n_resamples, --resamples).",
+            "too_few",
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, WarningText
 from .. import names, units
 from ..arrays import as_days
 from .sheet import Column, Sheet
@@ -37,8 +37,11 @@ def _describe_times(sheet: Sheet, column: Column, keywords: Mapping[str, Any]) -
     if not unit and zero is not None and len(steps) and np.median(steps) >= 10:
         unit = "s"
         sheet.warnings.append(
-            f"'{column.title}' has no unit, and was taken in seconds, as the FITS standard says. "
-            "If it is in days, set TIMEUNIT = 'd'."
+            WarningText(
+                f"'{column.title}' has no unit, and was taken in seconds, as the FITS standard "
+                "says. If it is in days, set TIMEUNIT = 'd'.",
+                "assumed",
+            )
         )
     column.unit = str(unit).strip() if unit else None
     if zero is not None:

@@ -14,7 +14,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError
+from ...errors import InputError, WarningText
 from ..names import time_rank, time_zero
 from . import cells
 from .limits import LIMITS, check_size
@@ -230,8 +230,11 @@ def _first_time_series(tables: list[Any], kind: str) -> Sheet:
     sheet = _sheet(tables[index])
     if len(tables) > 1:
         (sheet.warnings if sum(timed) > 1 else sheet.notes).append(
-            f"The file holds {len(tables)} tables, and only number {index + 1} was read. "
-            "For another, open it with astropy and pass it to fs.read."
+            WarningText(
+                f"The file holds {len(tables)} tables, and only number {index + 1} was read. "
+                "For another, open it with astropy and pass it to fs.read.",
+                "dropped",
+            )
         )
     return sheet
 
@@ -292,8 +295,11 @@ def _workbook(content: bytes) -> Sheet:
     title, sheet = sheets[0]
     if len(pages) > 1:
         (sheet.warnings if len(sheets) > 1 else sheet.notes).append(
-            f"The workbook has {len(pages)} sheets, and only '{title}' was read. "
-            "For another, save it as CSV."
+            WarningText(
+                f"The workbook has {len(pages)} sheets, and only '{title}' was read. "
+                "For another, save it as CSV.",
+                "dropped",
+            )
         )
     return sheet
 

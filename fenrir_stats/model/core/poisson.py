@@ -52,7 +52,8 @@ class PoissonModel(Model):
         if error.max() > 1e-5 * np.abs(value).max() and error.max() > 1e-12:
             warn(
                 f"The integral over time is uncertain by {error.max():.1g}, on values of up to "
-                f"{np.abs(value).max():.1g}: the rate or the response varies too fast."
+                f"{np.abs(value).max():.1g}: the rate or the response varies too fast.",
+                "approximate",
             )
         return value
 

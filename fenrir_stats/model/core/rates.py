@@ -174,5 +174,6 @@ def warn_if_negative(rate: RandomRate) -> None:
         warn(
             f"A random rate of mean {rate.mean:g} and std {rate.std:g} would often be negative. "
             "The formulas ignore this and the simulator stops it at 0, so they will differ: keep "
-            "std below a third of the mean."
+            "std below a third of the mean.",
+            "approximate",
         )

@@ -226,6 +226,7 @@ def _warn_if_inaccurate(value: Any, error: Floats) -> Any:
         warn(
             f"The quadrature is uncertain by {error.max():.1g}, on values of up to "
             f"{np.abs(value).max():.1g}: unless they should vanish, raise nodes, or list the "
-            "response's kinks in support."
+            "response's kinks in support.",
+            "approximate",
         )
     return value

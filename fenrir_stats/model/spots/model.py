@@ -198,7 +198,8 @@ class Spots(SpotParameters):
                 warn(
                     f"{limit} harmonics leave out {missed:.1g} of the power, more than the "
                     f"tolerance of {self.tolerance:g}: the features barely rise above the limb, or "
-                    "the tolerance is too small."
+                    "the tolerance is too small.",
+                    "approximate",
                 )
                 return limit
             limit *= 4
@@ -312,7 +313,8 @@ class Spots(SpotParameters):
         if harmonics > populations.MAX_HARMONICS:
             warn(
                 f"{highest:g} cycles a day is past harmonic {populations.MAX_HARMONICS} of the "
-                "rotation: the lines there are left out, and only the window's tail is kept."
+                "rotation: the lines there are left out, and only the window's tail is kept.",
+                "approximate",
             )
         leaking = self._harmonics_needed(names, self.window)
         return min(harmonics + leaking, populations.MAX_HARMONICS)

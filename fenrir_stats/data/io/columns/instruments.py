@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._checks import Floats, Integers
-from ....errors import InputError, listed
+from ....errors import InputError, WarningText, listed
 from ... import names
 from ..sheet import Column, Sheet
 
@@ -68,8 +68,11 @@ def instrument_by_position(
         return None
     layout = "kima's instrument number" if len(flags) == 1 else "PyORBIT's offset flag"
     sheet.warnings.append(
-        f"Took {column.title} as the instrument, because it looks like {layout}. "
-        "If it is not, pass --instrument none."
+        WarningText(
+            f"Took {column.title} as the instrument, because it looks like {layout}. "
+            "If it is not, pass --instrument none.",
+            "assumed",
+        )
     )
     return column
 
@@ -100,9 +103,12 @@ def warn_of_unused_groups(
         else "give each its own label in the instrument column"
     )
     sheet.warnings.append(
-        f"The groups of rows in '{best.title}'{f' (and {listed(others)})' if others else ''} have "
-        f"zero points {separation:.0f} times their scatter apart, and were pooled, which can look "
-        f"non-Gaussian. If they are instruments, {remedy}."
+        WarningText(
+            f"The groups of rows in '{best.title}'{f' (and {listed(others)})' if others else ''} "
+            f"have zero points {separation:.0f} times their scatter apart, and were pooled, which "
+            f"can look non-Gaussian. If they are instruments, {remedy}.",
+            "suspect_data",
+        )
     )
 
 

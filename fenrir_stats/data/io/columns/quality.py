@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._checks import Floats
-from ....errors import InputError
+from ....errors import InputError, WarningText
 from ... import names
 from ..sheet import Column, Sheet
 
@@ -38,9 +38,12 @@ def flagged_rows(sheet: Sheet, value: Column, time: Floats) -> NDArray[np.bool_]
         raise InputError(f"Every row is flagged in '{column.title}': remove it to keep them.")
     if flagged.any():
         sheet.warnings.append(
-            f"Dropped {flagged.sum():,} of {len(sheet):,} rows flagged in '{column.title}', as "
-            f"lightkurve does by default for {mission}: {sheet.locate(np.flatnonzero(flagged))}. "
-            "To keep them, remove that column."
+            WarningText(
+                f"Dropped {flagged.sum():,} of {len(sheet):,} rows flagged in '{column.title}', as "
+                f"lightkurve does by default for {mission}: "
+                f"{sheet.locate(np.flatnonzero(flagged))}. To keep them, remove that column.",
+                "dropped",
+            )
         )
     return flagged
 

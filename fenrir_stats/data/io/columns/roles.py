@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....errors import InputError, listed
+from ....errors import InputError, WarningText, listed
 from ... import names
 from .. import cells
 from ..sheet import Column, Sheet
@@ -99,7 +99,11 @@ def _named_value(sheet: Sheet, free: list[Column], time: Column) -> Column:
     for column in named:
         if column.kind == "empty" or (column.kind == "number" and _holds_only_placeholders(column)):
             if not found and column is not named[-1]:
-                sheet.warnings.append(f"'{column.title}' holds no values, so it was passed over.")
+                sheet.warnings.append(
+                    WarningText(
+                        f"'{column.title}' holds no values, so it was passed over.", "dropped"
+                    )
+                )
         elif column.kind == "number" or not found:
             found.append(column)
     found = found or named or [column for column in numeric if _described_as_velocity(column)]
@@ -119,7 +123,12 @@ def _named_value(sheet: Sheet, free: list[Column], time: Column) -> Column:
         text = f"Other RV columns: {listed(velocities, 12)} (--value)."
         tied = names.value_rank(found[0].name) == names.value_rank(found[1].name)
         (sheet.warnings if tied else sheet.notes).append(
-            f"Took '{found[0].title}' as the first of several that fit. {text}" if tied else text
+            WarningText(
+                f"Took '{found[0].title}' as the first of several that fit. {text}"
+                if tied
+                else text,
+                "assumed",
+            )
         )
     return found[0]
 
@@ -167,7 +176,9 @@ def _named_error(
     for column in sorted(ranks, key=lambda c: (ranks[c], (c.position - value.position) % 10**6)):
         if column.kind != "empty":
             return column
-        sheet.warnings.append(f"The error column '{column.title}' is empty, and was not used.")
+        sheet.warnings.append(
+            WarningText(f"The error column '{column.title}' is empty, and was not used.", "dropped")
+        )
     return None
 
 

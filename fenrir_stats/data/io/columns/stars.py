@@ -7,7 +7,7 @@ import unicodedata
 import numpy as np
 
 from ...._checks import Integers
-from ....errors import InputError, listed
+from ....errors import InputError, WarningText, listed
 from ... import names
 from ..sheet import Column, Sheet
 
@@ -61,9 +61,12 @@ def warn_of_several_stars(sheet: Sheet, column: Column | None) -> None:
         return
     if len(found := sorted(_groups(sheet.labels(column)))) > 1:
         sheet.warnings.append(
-            f"'{column.title}' has {len(found):,} values ({listed(found, 3)}), and all rows were "
-            "pooled. If these are different stars, pick one with --star NAME (star= in Python), "
-            "or test each with --by-star (fs.survey)."
+            WarningText(
+                f"'{column.title}' has {len(found):,} values ({listed(found, 3)}), and all rows "
+                "were pooled. If these are different stars, pick one with --star NAME (star= in "
+                "Python), or test each with --by-star (fs.survey).",
+                "suspect_data",
+            )
         )
 
 
@@ -99,13 +102,18 @@ def _part(sheet: Sheet, column: Column, labels: np.ndarray, name: str, rows: Int
     part.star_column = column.position
     part.notes.append(f"Took the rows of {name} in '{column.title}'.")
     if len(spellings := np.unique(labels[rows]).tolist()) > 1:
-        part.warnings.append(f"The names {listed(spellings)} were taken as one star.")
+        part.warnings.append(
+            WarningText(f"The names {listed(spellings)} were taken as one star.", "assumed")
+        )
     # Journals print a name only on its first row, but a blank may as well be another star.
     after = rows[rows + 1 < len(labels)] + 1
     if (labels[after] == "").any() or (labels[0] == "" and not any(labels[: rows[0]])):
         blank = np.flatnonzero(labels == "")
         part.warnings.append(
-            f"Left out {len(blank):,} rows of the table that have no name in '{column.title}': "
-            f"{sheet.locate(blank)}. Write the star's name on every row."
+            WarningText(
+                f"Left out {len(blank):,} rows of the table that have no name in '{column.title}': "
+                f"{sheet.locate(blank)}. Write the star's name on every row.",
+                "dropped",
+            )
         )
     return part

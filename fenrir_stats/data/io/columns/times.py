@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...._checks import Floats
-from ....errors import listed
+from ....errors import WarningText, listed
 from ... import names, screening, units
 from .. import cells
 from ..sheet import Column, Sheet
@@ -114,7 +114,11 @@ def times_in_days(sheet: Sheet, column: Column) -> tuple[Floats, float | None]:
     if factor is None and unit and not re.search(r"(?i)jd|day|date|tdb|ut|tt|\d{5}", unit):
         factor = units.ratio(unit, "d")
         if factor is None:
-            sheet.warnings.append(f"The unit '{unit}' of the times is unknown: days were assumed.")
+            sheet.warnings.append(
+                WarningText(
+                    f"The unit '{unit}' of the times is unknown: days were assumed.", "assumed"
+                )
+            )
     if column.single_precision:
         sheet.warnings += screening.single_precision_warnings(time, factor or 1.0)
     if factor not in (None, 1.0):

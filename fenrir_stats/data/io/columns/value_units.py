@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...._checks import Floats
-from ....errors import InputError
+from ....errors import InputError, WarningText
 from ... import units
 from .. import cells
 from ..sheet import Column, Sheet
@@ -70,15 +70,21 @@ def _corrected_unit(sheet: Sheet, column: Column) -> str | None:
         return unit
     if meant := _MISPRINTS.get(unit.lower().replace(" ", ".")):
         sheet.warnings.append(
-            f"'{column.title}' is a velocity, but is declared in '{unit}': {meant} was assumed. "
-            "Pass --unit (unit= in Python) to confirm or change this."
+            WarningText(
+                f"'{column.title}' is a velocity, but is declared in '{unit}': {meant} was "
+                "assumed. Pass --unit (unit= in Python) to confirm or change this.",
+                "assumed",
+            )
         )
         return meant
     if factor := units.ratio(unit, "m/s"):
         return f"{factor:.15g} m/s"
     sheet.warnings.append(
-        f"The unit '{unit}' of '{column.title}' is not a velocity, so nothing was converted. "
-        "Pass --unit (unit= in Python) if it is a misprint."
+        WarningText(
+            f"The unit '{unit}' of '{column.title}' is not a velocity, so nothing was converted. "
+            "Pass --unit (unit= in Python) if it is a misprint.",
+            "assumed",
+        )
     )
     return unit
 
@@ -91,7 +97,11 @@ def unit_of_values(
     if roles.is_velocity and roles.value.unit and not given:
         declared = _corrected_unit(sheet, roles.value)
     if given and declared and units.ratio(declared, given) != 1:
-        sheet.warnings.append(f"The values are declared in {declared}, but were read as {given}.")
+        sheet.warnings.append(
+            WarningText(
+                f"The values are declared in {declared}, but were read as {given}.", "assumed"
+            )
+        )
     unit = given or declared
     if unit is None and roles.is_velocity:
         unit = _guess_velocity_unit(sheet, roles, value, labels)
@@ -125,8 +135,11 @@ def _guess_velocity_unit(
     error_unit = roles.error.unit if roles.error else None
     if not roles.value.name and abs(level - 1) < 0.02 and scatter < 0.05:
         sheet.warnings.append(
-            "The values lie near 1 and have no unit, so they were taken as a relative flux. "
-            "If they are velocities, pass --unit km/s."
+            WarningText(
+                "The values lie near 1 and have no unit, so they were taken as a relative flux. "
+                "If they are velocities, pass --unit km/s.",
+                "assumed",
+            )
         )
         return None
     is_systemic = level > max(1.0, 3 * scatter)  # as a systemic velocity does
@@ -150,13 +163,19 @@ def _guess_velocity_unit(
     )
     if kilometres:
         sheet.warnings.append(
-            f"No unit is stated. With {seen}, km/s was assumed and converted to m/s. "
-            "Pass --unit (unit= in Python) to confirm or change this."
+            WarningText(
+                f"No unit is stated. With {seen}, km/s was assumed and converted to m/s. "
+                "Pass --unit (unit= in Python) to confirm or change this.",
+                "assumed",
+            )
         )
         return "km/s"
     doubtful = level < 1000 and (error < 0.015 or 0 < scatter < 0.15)
     (sheet.warnings if doubtful else sheet.notes).append(
-        f"No unit is stated. With {seen}, m/s was assumed: pass --unit km/s if that is wrong."
+        WarningText(
+            f"No unit is stated. With {seen}, m/s was assumed: pass --unit km/s if that is wrong.",
+            "assumed",
+        )
     )
     return "m/s"
 
@@ -166,8 +185,11 @@ def warn_of_unlikely_errors(sheet: Sheet, error: Floats, unit: str | None) -> No
     factor, positive = units.metres_per_second(unit), error[error > 0]
     if factor and len(positive) and not 0.015 <= (size := np.median(positive) * factor) <= 5e4:
         sheet.warnings.append(
-            f"In the declared unit, {unit}, the errors are about {size:.2g} m/s, which is hard to "
-            "believe. If the unit is wrong, pass --unit (unit= in Python)."
+            WarningText(
+                f"In the declared unit, {unit}, the errors are about {size:.2g} m/s, which is hard "
+                "to believe. If the unit is wrong, pass --unit (unit= in Python).",
+                "suspect_data",
+            )
         )
 
 
@@ -180,11 +202,18 @@ def warn_of_mixed_units(sheet: Sheet, value: Floats, error: Floats, labels: Any)
     low, middle, high = np.percentile(error[usable], (5, 50, 95))
     if middle > 50 * scatter > 0:
         sheet.warnings.append(
-            f"The errors ({middle:.2g}) are far larger than the scatter ({scatter:.2g}). If their "
-            "units differ, write each in the header, as in 'rv [km/s]' and 'rv_err [m/s]'."
+            WarningText(
+                f"The errors ({middle:.2g}) are far larger than the scatter ({scatter:.2g}). If "
+                "their units differ, write each in the header, as in 'rv [km/s]' and 'rv_err "
+                "[m/s]'.",
+                "suspect_data",
+            )
         )
     elif high > 300 * low:
         sheet.warnings.append(
-            f"The errors run from {low:.2g} to {high:.2g}, as if some rows were in km/s and "
-            "others in m/s. All were read in one unit: convert the others first."
+            WarningText(
+                f"The errors run from {low:.2g} to {high:.2g}, as if some rows were in km/s and "
+                "others in m/s. All were read in one unit: convert the others first.",
+                "suspect_data",
+            )
         )

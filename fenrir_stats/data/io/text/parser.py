@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ....errors import InputError, listed
+from ....errors import InputError, WarningText, listed
 from ... import names, units
 from .. import cells
 from ..limits import check_size
@@ -201,9 +201,12 @@ def _find_header(
         header.notes.append(f"Skipped the text above the table, at line {listed(skipped)}.")
     if lost := [number for number in skipped if _holds_a_measurement(lines[number - 1], layout)]:
         header.warnings.append(
-            "Left out what may be data, above the table and unlike its rows: "
-            f"{len(lost):,} of {len(skipped):,} lines there have a time and a value "
-            f"(line {listed(lost)}). Move any data into the table."
+            WarningText(
+                "Left out what may be data, above the table and unlike its rows: "
+                f"{len(lost):,} of {len(skipped):,} lines there have a time and a value "
+                f"(line {listed(lost)}). Move any data into the table.",
+                "dropped",
+            )
         )
     return header
 
@@ -314,5 +317,7 @@ def _handle_wrong_name_count(
         raise InputError(f"{cause}: give each column one name, without spaces.{hint}")
     else:
         header.line = None
-        header.mismatch = f"{cause}, so it was not used: check the columns taken."
+        header.mismatch = WarningText(
+            f"{cause}, so it was not used: check the columns taken.", "assumed"
+        )
     return header

@@ -3,7 +3,7 @@
 from array import array
 from dataclasses import dataclass, field
 
-from ....errors import InputError, listed
+from ....errors import InputError, WarningText, listed
 from .. import cells
 from .delimiters import Layout, strip_row
 
@@ -51,20 +51,29 @@ def split_rows(
         raise InputError(_wrong_length(lines[number - 1], number, layout, width))
     if repeats:
         rows.warnings.append(
-            f"The header is repeated at line {listed(repeats)}, as if files had been joined. "
-            "If they are from different instruments, add an instrument column."
+            WarningText(
+                f"The header is repeated at line {listed(repeats)}, as if files had been joined. "
+                "If they are from different instruments, add an instrument column.",
+                "suspect_data",
+            )
         )
     if ragged["unnamed"]:
         rows.notes.append(f"Ignored cells in unnamed columns, at line {listed(ragged['unnamed'])}.")
     if long := sorted(ragged["long"] + ragged["numbers"]):
         rows.warnings.append(
-            f"{len(long):,} of {len(numbers):,} rows have more than {width} cells, and the last "
-            f"ones were ignored: line {listed(long)}."
+            WarningText(
+                f"{len(long):,} of {len(numbers):,} rows have more than {width} cells, and the "
+                f"last ones were ignored: line {listed(long)}.",
+                "dropped",
+            )
         )
     if short := ragged["short"]:
         rows.warnings.append(
-            f"{len(short):,} of {len(numbers):,} rows have fewer than {width} cells, and the last "
-            f"ones were taken as missing: line {listed(short)}."
+            WarningText(
+                f"{len(short):,} of {len(numbers):,} rows have fewer than {width} cells, and the "
+                f"last ones were taken as missing: line {listed(short)}.",
+                "suspect_data",
+            )
         )
         if layout.separator is None:
             rows.unreadable = _wrong_length(lines[short[0] - 1], short[0], layout, width)

@@ -1,0 +1,60 @@
+import datetime
+
+import astropy.units as u
+import numpy as np
+import pandas as pd
+import pytest
+from astropy.time import Time
+
+import fenrir_stats as fs
+from fenrir_stats.data import TimeAxis, as_times
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+JD = 2458850.75
+ZEROS = {"bjd": 0, "rjd": 2400000, "jd": 2400000, "mjd": 2400000.5, "BJD-2457000": 2457000}
+SPELLINGS = [
+    JD,
+    JD * u.day,
+    Time(JD, format="jd"),
+    Time([JD - 2400000.5], format="mjd", scale="tdb"),
+    np.datetime64("2020-01-02T06:00"),
+    datetime.datetime(2020, 1, 2, 6),
+    pd.Timestamp("2020-01-02T07:00+01:00"),
+    "2020-01-02T06:00:00",
+    ["2020-01-02 06:00"],
+]
+
+
+def series_from(column, zero):
+    return fs.read({column: JD - zero + np.arange(-5.0, 5), "rv [m/s]": np.arange(10.0)})
+
+
+@pytest.mark.parametrize("column", ZEROS)
+def test_every_spelling_of_a_time_counts_from_the_zero_of_the_series(column):
+    series, own = series_from(column, ZEROS[column]), JD - ZEROS[column]
+    for time in [*SPELLINGS, own, 24 * own * u.hour]:
+        for axis in (series, TimeAxis.of(series)):
+            assert as_times(time, axis) == pytest.approx(own, abs=1e-8, rel=0)
+    assert as_times(np.full((2, 3), JD), series).shape == (2, 3)
+
+
+def test_what_may_be_half_a_day_off_is_said():
+    with pytest.warns(fs.FenrirWarning, match="MJD") as caught:
+        assert as_times(JD - 2400000, series_from("bjd", 0)) == JD
+        assert as_times(JD, series_from("time", 2400000)) == JD - 2400000
+    assert [one.message.kind for one in caught] == ["assumed", "assumed"]
+
+
+def test_a_time_from_an_unknown_zero_is_not_used_in_silence():
+    with pytest.warns(fs.FenrirWarning, match="over a century"):
+        as_times(1850.75, series_from("bjd", 0))
+    for time in SPELLINGS:
+        with pytest.raises(fs.InputError, match=r"transit_time is a date.*no known zero point"):
+            as_times(time, series_from("time", JD), "transit_time")
+
+
+@pytest.mark.parametrize("time", [np.nan, None, "soon", 3 * u.m, np.datetime64("NaT"), 1j])
+def test_what_is_no_time_is_refused(time):
+    with pytest.raises(fs.InputError, match="epoch"):
+        as_times(time, None, "epoch")

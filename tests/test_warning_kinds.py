@@ -1,0 +1,28 @@
+import copy
+import json
+import pickle
+from typing import get_args
+
+import numpy as np
+import pytest
+
+import fenrir_stats as fs
+from fenrir_stats.errors import WarningKind
+
+
+def test_a_kind_reaches_the_warning_the_result_its_pickle_and_its_json():
+    value = np.random.default_rng(0).normal(size=31)
+    value[3] = np.nan
+    with pytest.warns(fs.FenrirWarning) as caught:
+        report = fs.diagnose((np.arange(31.0), value), n_resamples=19, rng=0)
+    kinds = [text.kind for text in report.warnings]
+    assert kinds[0] == "dropped" and "too_few" in kinds and "other" not in kinds
+    assert [pickle.loads(pickle.dumps(one.message)).kind for one in caught] == kinds
+    for twin in (pickle.loads(pickle.dumps(report.warnings)), copy.deepcopy(report.warnings)):
+        assert twin == report.warnings and [text.kind for text in twin] == kinds
+    assert json.loads(json.dumps(report.to_dict()))["warning_kinds"] == kinds
+    assert {type(text) for text in report.to_dict()["warnings"]} == {str}
+
+
+def test_every_kind_is_explained():
+    assert all(f'- "{kind}": ' in fs.FenrirWarning.__doc__ for kind in get_args(WarningKind))
