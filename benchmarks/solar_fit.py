@@ -59,7 +59,7 @@ DIVIDE = 4.0
 
 def solar_data(velocities: str, errors: str = "total") -> dict[str, fs.Series]:
     """Return the two channels of the fit."""
-    irradiance = datasets.fetch("solar_irradiance")
+    irradiance = datasets.fetch("solar_irradiance_v19")
     return {
         "rv": fs.read(velocities, unit="m/s"),
         "flux": fs.read(irradiance, time=2, value=5, error=ERROR_COLUMNS[errors]),

@@ -91,7 +91,7 @@ class Run:
     @cached_property
     def fit(self) -> Any:
         """The paper's fit of velocities and irradiance, as in ``benchmarks.solar_fit``."""
-        self.fetch("solar_irradiance")
+        self.fetch("solar_irradiance_v19")
         require("emcee")
         velocities = self.fetch("solar_rv")
         data = solar_data(

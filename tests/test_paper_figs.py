@@ -81,7 +81,7 @@ def test_the_table_has_every_parameter(run, tmp_path):
 
 
 def test_the_data_sets_alone_are_enough(real_data, tmp_path):
-    for name in ("harpsn_daily497.txt", "sorce_tsi.txt"):
+    for name in ("harpsn_daily497.txt", "sorce_tsi_v19.txt"):
         shutil.copy(real_data / "sun" / name, tmp_path)
     assert "497 HARPS-N days" in Run(quick=True).fit_label
 

@@ -49,6 +49,15 @@ _DATASETS = {
         "copy in the climobob/wobble repository.",
         {"time": 2, "value": 5, "error": 7},
     ),
+    "solar_irradiance_v19": _Dataset(
+        "sorce_tsi_v19.txt",
+        "CambridgeUniversityPress/Stellar-Structure-and-Evolution/"
+        "62062df469f0ff8189ba95d2f728dc2263080a1e/Chapter1/sorce_tsi_L3_c24h_latest.txt",
+        "2cb849309b719defe591d4f1d40a98879ccdf33c2a133f377f9202eaae61f5ff",
+        "SORCE/TIM daily total solar irradiance, version 19, from LASP (CC BY 4.0); "
+        "copy in the CambridgeUniversityPress/Stellar-Structure-and-Evolution repository.",
+        {"time": 2, "value": 5, "error": 7},
+    ),
 }
 
 
@@ -70,7 +79,7 @@ def names() -> tuple[str, ...]:
     --------
     >>> import fenrir_stats as fs
     >>> fs.datasets.names()
-    ('solar_rv', 'solar_irradiance')
+    ('solar_rv', 'solar_irradiance', 'solar_irradiance_v19')
     """
     return tuple(_DATASETS)
 
@@ -84,7 +93,7 @@ def credit(name: str) -> str:
 
     Parameters
     ----------
-    name : {"solar_rv", "solar_irradiance"}
+    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19"}
         The data set; see `load`.
 
     Returns
@@ -112,7 +121,7 @@ def fetch(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"solar_rv", "solar_irradiance"}
+    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19"}
         The data set; see `load`.
 
     Returns
@@ -170,9 +179,10 @@ def load(name: str) -> Series:
 
     Parameters
     ----------
-    name : {"solar_rv", "solar_irradiance"}
+    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19"}
         497 daily HARPS-N velocities in m/s (2015 to 2018, reduced JD), or SORCE's daily total
-        irradiance in W/m² (2003 to 2018, JD). For another column use ``fs.read(fetch(name), ...)``.
+        irradiance in W/m² against JD. Its version 17 ends in 2018, and version 19, which Hara &
+        Delisle used, in 2020. For another column use ``fs.read(fetch(name), ...)``.
 
     Returns
     -------
