@@ -2,7 +2,9 @@
 
 import argparse
 import os
+import re
 import sys
+from functools import partial
 from typing import Any
 
 from ..errors import InputError
@@ -29,7 +31,62 @@ def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="fit this column, such as an activity index; may be repeated",
     )
+    add_mask_arguments(parser)
     add_planet_arguments(parser)
+
+
+def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("points to leave out (each flag may be repeated)")
+    add = partial(group.add_argument, action="append", default=[])
+    add("--exclude", type=_range, metavar="TIME", help="an exposure, a night, or a range FROM:TO")
+    add(
+        "--transit",
+        type=_transit,
+        metavar="P@T:H",
+        help="known transits: the period in days, a time of transit, and the duration in hours",
+    )
+
+
+def _time(text: str) -> float | str | None:
+    """Return days, or the text of a date."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip() or None
+
+
+def _range(text: str) -> tuple[float | str | None, ...]:
+    # The colons within a time of day do not part the ends of a range.
+    clock = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?![\d-])(?:\.\d*)?)?Z?"
+    ends = re.fullmatch(f"({clock}|[^:]*)(?::({clock}|[^:]*))?", text)
+    if ends is None:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a time, as 2459385.82, or a range, as 2459400:2459410"
+        )
+    return _time(ends[1]), _time(ends[1] if ends[2] is None else ends[2])
+
+
+def _transit(text: str) -> dict[str, Any]:
+    period, _, rest = text.partition("@")
+    time, _, hours = rest.rpartition(":")
+    try:
+        if not time:
+            raise ValueError
+        return {
+            "period": float(period),
+            "transit_time": _time(time),
+            "duration_hours": float(hours),
+        }
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not PERIOD@TIME:HOURS, as 1.4857108@55185.678:2.6"
+        ) from None
+
+
+def mask_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords for the masks that the flags ask for."""
+    masks = {"exclude": arguments.exclude, "transits": arguments.transit}
+    return {name: given for name, given in masks.items() if given}
 
 
 def add_planet_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,6 +131,7 @@ def trend_options(arguments: argparse.Namespace) -> dict[str, Any]:
         "bin_hours": arguments.bin_hours,
         "remove_periods": tuple(arguments.remove_period),
         "regressors": arguments.regress or None,
+        **mask_options(arguments),
         **planet_options(arguments),
     }
 

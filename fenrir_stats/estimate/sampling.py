@@ -5,19 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Floats, Integers
+from ..data.sampling import usual_spacing as usual_spacing
 
 # Evenly spaced epochs fall exactly on edges, where rounding must not decide their side.
 EDGE = 1e-6
 # A grid is shifted by this part of a step so that it misses evenly spaced epochs. It is 2 − φ for
 # the golden ratio φ, to three figures: no number lies farther from the simple fractions.
 GRID_OFFSET = 0.382
-
-
-def usual_spacing(time: Floats) -> float:
-    """Return the median gap between distinct epochs, or 1 when there is only one."""
-    gaps = np.diff(time)
-    gaps = np.sort(gaps[gaps > 1e-8])
-    return float(gaps[gaps.size // 2] + gaps[(gaps.size - 1) // 2]) / 2 if gaps.size else 1.0
 
 
 def nyquist_frequency(times: Sequence[Floats]) -> float:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Floats, Integers
+from ..data.sampling import DAYTIME, longest_daytime
 from ..errors import InputError
 
 _EDGE = 1e-6
-# In days: the least time of day that one site never observes, and the gap that ends a visit.
-_DAYTIME = 0.15
+# In days: the gap that ends a visit.
 _PAUSE = 0.45
 
 
@@ -76,11 +76,8 @@ def make_bins(
 
 def _visits(time: Floats) -> Integers:
     """Return the first index of each night, or of each unbroken run where there is no daytime."""
-    clock = np.sort(np.round(time - time[0], 7) % 1)
-    unobserved = np.diff(clock, append=clock[0] + 1).round(5)
-    widest = np.argmax(unobserved)
-    if unobserved[widest] > _DAYTIME:
-        noon = clock[widest] + unobserved[widest] / 2
+    noon, daytime = longest_daytime(time)
+    if daytime > DAYTIME:
         fresh = np.diff(np.floor(time - time[0] - noon)) > 0
     else:
         fresh = np.diff(time) > _PAUSE

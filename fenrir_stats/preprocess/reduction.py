@@ -8,6 +8,7 @@ from .._checks import Floats
 from ..data.series import Series
 from ..errors import InputError, Warn, warn
 from .binning import make_bins
+from .exclusion import Mask, left_out
 from .options import Preprocessing
 from .planets import LinearisedOrbit, recorded_planets
 from .trends import design_matrix, independent_directions, orbit_columns, regressor_columns
@@ -51,7 +52,9 @@ class Reduction:
         degree, hours = preprocessing.trend_degree, preprocessing.bin_hours
         periods = preprocessing.remove_periods
         columns = regressor_columns(series, preprocessing.regressors)
-        self.kept = np.ones(len(series), dtype=bool)
+        if hours == 0:
+            raise InputError("bin_hours must be positive, except for a light curve: leave it out.")
+        self.kept = kept_points(series, preprocessing, warn)
         for name, column in columns.items():
             if (missing := ~np.isfinite(column)).all():
                 raise InputError(f"The regressor '{name}' has no values: leave it out.")
@@ -128,6 +131,17 @@ class Reduction:
         if not 1e-60 < left < 1e60:
             raise InputError(f"Residuals of size {left:.1e} are out of range: rescale the values.")
         return raw, binned
+
+
+def kept_points(series: Series, preprocessing: Preprocessing, warn: Warn) -> Mask:
+    """Return the points that ``exclude`` and ``transits`` leave, if those are enough."""
+    kept = ~left_out(series, preprocessing.exclude, preprocessing.transits, warn)
+    if not kept.all():
+        masks = " and ".join(
+            name for name in ("exclude", "transits") if getattr(preprocessing, name)
+        )
+        _require_points(int(kept.sum()), f" of {kept.size} after the mask of {masks}: narrow it")
+    return kept
 
 
 def _require_points(count: int, cause: str) -> None:

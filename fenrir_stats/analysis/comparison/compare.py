@@ -229,6 +229,8 @@ def compare(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rotation_period: float | None = None,
     alpha: float = 0.05,
     n_resamples: int = 999,
@@ -248,6 +250,8 @@ def compare(
         By default one is fitted to the residuals first, as by `fit`.
     channels, trend_degree, bin_hours, remove_periods, regressors, planets, circular
         As in `matched_test`.
+    exclude, transits
+        As in `diagnose`.
     rotation_period : float, optional
         A guess in days, to guide that fit. It cannot be given with a `model`.
     alpha, n_resamples, rng
@@ -274,7 +278,7 @@ def compare(
     if model is not None and rotation_period is not None:
         raise InputError("rotation_period guides a fit, but the model has its own: leave it out.")
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     common: dict[str, Any] = {
         "alpha": check.fraction("alpha", alpha),

@@ -153,6 +153,8 @@ def expected_estimate(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     n_resamples: int = 499,
     rng: Seed = 0,
 ) -> ExpectedEstimate:
@@ -180,6 +182,8 @@ def expected_estimate(
     segment_days, overlap, taper, max_frequency, weights
         As in `bispectrum`.
     trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        As in `diagnose`.
+    exclude, transits
         As in `diagnose`.
     n_resamples : int
         The number of simulations.
@@ -209,7 +213,7 @@ def expected_estimate(
     count = check.resamples(n_resamples)
     default_name = channels if isinstance(channels, str) else (channels or model.channel_names)[0]
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     data = Factors(
         as_channels(series, default_name),

@@ -76,6 +76,8 @@ def matched_test(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     alpha: float = 0.05,
     confidence_level: float = 0.9,
     n_resamples: int = 999,
@@ -106,6 +108,8 @@ def matched_test(
         As in `GaussianProcess`; only without `refit`.
     trend_degree, bin_hours, remove_periods, regressors, planets, circular, alpha, n_resamples, rng
         As in `diagnose`. A bin counts as one point at its mean time.
+    exclude, transits
+        As in `diagnose`.
     confidence_level : float
         Of the intervals.
 
@@ -139,7 +143,7 @@ def matched_test(
     }
     generator = check.generator(rng)
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     data = model_channels(series, model, channels, indicators=bool(refit))
     prepared = prepare(data, preprocessing, rotation_of(model), model.channel_names)

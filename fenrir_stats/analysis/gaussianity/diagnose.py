@@ -40,6 +40,8 @@ def diagnose(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rotation_period: float | None = None,
     null: Any = None,
     alpha: float = 0.05,
@@ -72,6 +74,12 @@ def diagnose(
         or anything else that `fit_planets` takes or returns.
     circular : bool
         Whether to hold those orbits circular.
+    exclude : list of times and (from, to) ranges
+        Points to leave out. The exact time of an exposure leaves out that exposure, and any other
+        time the night nearest to it. Either end of a range may be None.
+    transits : dict or list of dict
+        Known transits to mask, each with its "period" in days, a "transit_time" and its
+        "duration_hours".
     rotation_period : float, optional
         In days. The fitted process gets a rotation term near it, and blocks span two rotations.
     null : spleaf Cov or GaussianProcess, optional
@@ -111,7 +119,7 @@ def diagnose(
     streams = check.generator(rng).spawn(6)
     for_draws, for_flips, for_white, for_moments, for_retest, for_limit = streams
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     prepared = prepare({"value": series}, preprocessing, rotation_period)
     reduction, log = prepared.first, prepared.log

@@ -34,6 +34,8 @@ def bispectrum(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rotation_period: float | None = None,
     null: Any = None,
     alpha: float = 0.05,
@@ -72,6 +74,8 @@ def bispectrum(
     trend_degree, bin_hours, remove_periods, regressors, planets, circular
         As in `diagnose`. Periods and regressors apply to the first channel, and planets to the
         one named "rv", or else to the first.
+    exclude, transits
+        As in `diagnose`.
     rotation_period, null, alpha, n_resamples
         As in `diagnose`.
     workers : int
@@ -103,7 +107,7 @@ def bispectrum(
     rotation_period = check.rotation_period(rotation_period)
     common = _common_settings(alpha, n_resamples, workers, rng)
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     data = Factors(series, channels, 3, weights, preprocessing, null, rotation_period, prewhiten)
     transform, settings = segment_spectra(data, segment_days, overlap, taper, max_frequency)

@@ -88,6 +88,8 @@ def channel_lag(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rng: Seed = 0,
 ) -> ChannelLag:
     """Measure how far one channel leads another at the rotation period P.
@@ -109,6 +111,8 @@ def channel_lag(
         Three rotations by default.
     weights, trend_degree, bin_hours, remove_periods, regressors, planets, circular, rng
         As in `bispectrum`.
+    exclude, transits
+        As in `diagnose`.
 
     Returns
     -------
@@ -129,7 +133,7 @@ def channel_lag(
     """
     period = check.positive("rotation_period", rotation_period, unit="day")
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     data = Factors(series, channels, 2, weights, preprocessing, rotation_period=period)
     if len(data.reductions) < 2:

@@ -134,6 +134,8 @@ def lagged_cumulant(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rng: Seed = 0,
 ) -> CumulantMap:
     """Measure κ(0, τ1, τ2) on a grid of lags or, given `fixed_lag`, the slice κ(0, τ1, τ2, τ3).
@@ -158,6 +160,8 @@ def lagged_cumulant(
         Of the bootstrap; by default from a fitted Gaussian process, and at least the longest lag.
     weights, prewhiten, trend_degree, bin_hours, remove_periods, regressors, planets, circular, rng
         As in `bispectrum`.
+    exclude, transits
+        As in `diagnose`.
 
     Returns
     -------
@@ -177,7 +181,7 @@ def lagged_cumulant(
     """
     fixed = None if fixed_lag is None else check.number("fixed_lag", fixed_lag, unit="day")
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     data = Factors(
         series, channels, 3 if fixed is None else 4, weights, preprocessing, prewhiten=prewhiten
@@ -221,6 +225,8 @@ def trispectrum(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     null: Any = None,
     n_resamples: int = 999,
     rng: Seed = 0,
@@ -241,6 +247,8 @@ def trispectrum(
         As in `bispectrum`.
     trend_degree, bin_hours, remove_periods, regressors, planets, circular, null
         As in `bispectrum`.
+    exclude, transits
+        As in `diagnose`.
     n_resamples : int
         The number of surrogates.
     rng : int or numpy.random.Generator
@@ -265,7 +273,7 @@ def trispectrum(
     named = as_channels(series)
     first, second = channel_names(list(named), channels, 2)
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     data = Factors(named, (first, second, second, first), 4, weights, preprocessing, null)
     count = check.resamples(n_resamples)

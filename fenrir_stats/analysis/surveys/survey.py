@@ -287,7 +287,9 @@ def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("In a survey, regressors must be the names of columns.")
     if is_fitted(given["planets"]):
         raise InputError("In a survey, planets must be periods or 'auto', not fitted orbits.")
-    shared = {field.name: given[field.name] for field in fields(Preprocessing)}
+    shared = {
+        field.name: given[field.name] for field in fields(Preprocessing) if field.name in given
+    }
     return Preprocessing(**shared).keywords() | {
         "regressors": tuple(columns),
         "rotation_period": check.rotation_period(given["rotation_period"]),
