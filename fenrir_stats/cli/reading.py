@@ -59,8 +59,8 @@ def add_indicator_argument(parser: argparse.ArgumentParser, summary: str) -> Any
 
 def read_channels(arguments: argparse.Namespace, name: str) -> dict[str, Any]:
     """Return the file's series under `name`, and then each --indicator under its column's."""
-    from ..analysis.indicators.columns import indicator_columns
     from ..data import read
+    from ..data.indicators.columns import indicator_columns
 
     series = read(arguments.file, **reading_options(arguments))
     found = indicator_columns(series, arguments.indicator) if arguments.indicator else {}

@@ -24,10 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("model", nargs="?", metavar="MODEL.toml", help="a model file (default: the solar preset)")
     when = parser.add_mutually_exclusive_group().add_argument
     when("--days", type=float, default=1000.0, metavar="D", help="the span (default 1000)")
-    when("--at", type=float, nargs="+", metavar="T", help="these epochs, in days")
+    when("--at", nargs="+", metavar="T", help="these epochs, in days or as ISO dates")
     when("--epochs", metavar="FILE", help="the epochs and instruments of this file's series")
     add("--step", type=float, metavar="D", help="days between even epochs (default 1)")
-    add("--start", type=float, metavar="T", help="the first even epoch (default 0)")
+    add("--start", metavar="T", help="the first even epoch (default 0)")
     add(
         "--noise",
         action="append",
@@ -79,7 +79,7 @@ def _epochs(arguments: argparse.Namespace) -> tuple[Any, Any]:
     import numpy as np
 
     from .._memory import require_memory
-    from ..data import read
+    from ..data import as_time, read
 
     reading = reading_options(arguments)
     if reading and not arguments.epochs:
@@ -90,11 +90,11 @@ def _epochs(arguments: argparse.Namespace) -> tuple[Any, Any]:
         series = read(arguments.epochs, **reading)
         return series.time, series
     if arguments.at:
-        return np.sort(arguments.at), None
+        return np.sort([as_time("--at", time) for time in arguments.at]), None
     step = positive("--step", 1.0 if arguments.step is None else arguments.step)
     count = positive("--days", arguments.days) / step
     require_memory(count, 500, "epochs", "shorten --days or lengthen --step")
-    start = number("--start", arguments.start or 0.0)
+    start = as_time("--start", arguments.start or 0.0)
     return start + step * np.arange(math.ceil(count * (1 - 1e-12))), None
 
 

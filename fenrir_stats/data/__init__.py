@@ -5,7 +5,7 @@ from .alignment import align
 from .arrays import as_days, as_labels, as_values
 from .io.reader import as_channels, as_series, read
 from .series import Series, Source
-from .time_axis import TimeAxis, as_times
+from .time_axis import TimeAxis, as_time, as_times
 
 __all__ = [
     "Series",
@@ -16,6 +16,7 @@ __all__ = [
     "as_days",
     "as_labels",
     "as_series",
+    "as_time",
     "as_times",
     "as_values",
     "datasets",

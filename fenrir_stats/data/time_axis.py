@@ -11,6 +11,8 @@ from .arrays import as_days, holds_dates
 from .series import Series
 
 REDUCED_ZERO = 2400000.0
+# Papers print JD - 2450000 without saying so. Below these dates, Kepler's and TESS's look alike.
+_CUT_ZERO, _CUT_DATES = 2450000.0, (4500.0, 15000.0)
 _CENTURY = 36525.0
 
 
@@ -48,8 +50,10 @@ class TimeAxis:
             return cls(first, last, 0.0)
         if stated is not None and (2.43e6 < stated + middle < 2.5e6 or (middle > 1e6 > stated)):
             return cls(first, last, stated)
+        if not _is_reduced(middle):
+            return cls(first, last, None, False)
         named = "jd" in (series.source.columns.get("time") or "").lower()
-        return cls(first, last, REDUCED_ZERO if _is_reduced(middle) else None, named)
+        return cls(first, last, REDUCED_ZERO, named)
 
     def _is_remote(self, days: Floats) -> bool:
         """Say whether times are too far from the data to be counted from the same zero."""
@@ -81,7 +85,10 @@ def as_times(
     axis = TimeAxis.of(axis) if isinstance(axis, Series) else axis
     own = f"the series' times ({axis.first:.1f} to {axis.last:.1f})"
     if holds_dates(time) or (_is_full(days) and axis._is_remote(days)):
-        if axis.zero is None:
+        zero = axis.zero
+        if zero is None and _CUT_DATES[0] < axis.first <= axis.last < _CUT_DATES[1]:
+            zero = _CUT_ZERO
+        if zero is None:
             raise InputError(
                 f"{name} is a date (JD {days.flat[0]:.5f}), but {own} have no known zero point. "
                 "Give it in the same days as they are, or state their zero in the name of their "
@@ -89,11 +96,12 @@ def as_times(
             )
         if not axis.certain:
             warn(
-                f"{name} is a date, and {own} were taken as {zero_label(axis.zero)} to match it. "
-                "If they are MJD, it is half a day off: name their column 'mjd' or 'rjd'.",
+                f"{name} is a date, and {own} were taken as {zero_label(zero)} to match it. If "
+                "they count from elsewhere, as MJD does by half a day, its phase is wrong: state "
+                "their zero in the name of their column, or give it in the same days as they are.",
                 "assumed",
             )
-        return np.asarray(days - axis.zero)
+        return np.asarray(days - zero)
     if axis.zero is None or not axis._is_remote(days):
         return days
     if _is_reduced(days):
@@ -109,3 +117,11 @@ def as_times(
         "assumed",
     )
     return days
+
+
+def as_time(name: str, time: Any) -> float:
+    """Return one time as days, or as a Julian date, for an option that has no series yet."""
+    days = as_times(time, None, name)
+    if days.ndim:
+        raise InputError(f"{name} must be one time, not an array of shape {days.shape}.")
+    return float(days)

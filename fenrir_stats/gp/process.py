@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Floats, FrozenMapping, Seed, choice, finite_array, frozen, integer, number
 from .._memory import require_memory
-from ..data import Series, as_channels, as_days, as_series
+from ..data import Series, as_channels, as_series, as_times
 from ..errors import InputError, warn
 from ..model import Model
 from ..model.core.base import Channels, checked_model
@@ -224,7 +224,8 @@ class GaussianProcess(Result):
         Parameters
         ----------
         time : array_like, optional
-            Epochs in any order; by default the channel's own.
+            Epochs in any order, as days on the data's own axis or as dates; by default the
+            channel's own.
         channel : str, optional
             By default the first of the data.
         component : str, optional
@@ -233,8 +234,7 @@ class GaussianProcess(Result):
             Whether to compute it. Its cost is the number of epochs times the number of points.
         """
         name = self._channel(channel)
-        epochs = self.data[name].time if time is None else as_days(time)
-        epochs = finite_array("time", epochs, "day")
+        epochs = self.data[name].time if time is None else as_times(time, self.data[name])
         mean, spread = self._matrix.predict(
             self._residual, epochs, name, self._component(component), bool(variance)
         )

@@ -1,3 +1,4 @@
+import dataclasses
 import datetime
 
 import astropy.units as u
@@ -43,7 +44,8 @@ def test_what_may_be_half_a_day_off_is_said():
     with pytest.warns(fs.FenrirWarning, match="MJD") as caught:
         assert as_times(JD - 2400000, series_from("bjd", 0)) == JD
         assert as_times(JD, series_from("time", 2400000)) == JD - 2400000
-    assert [one.message.kind for one in caught] == ["assumed", "assumed"]
+        assert as_times(JD, series_from("bjd", 2450000)) == JD - 2450000
+    assert [one.message.kind for one in caught] == ["assumed"] * 3
 
 
 def test_a_time_from_an_unknown_zero_is_not_used_in_silence():
@@ -58,3 +60,24 @@ def test_a_time_from_an_unknown_zero_is_not_used_in_silence():
 def test_what_is_no_time_is_refused(time):
     with pytest.raises(fs.InputError, match="epoch"):
         as_times(time, None, "epoch")
+
+
+def test_a_process_predicts_at_a_date():
+    series = series_from("mjd", ZEROS["mjd"])
+    process = fs.GaussianProcess(fs.RedNoise(timescale=2.0, channels={"rv": 3.0}), series, jitter=1)
+    expected = float(process.predict(series.time[5]).mean)
+    assert expected > 3
+    for time in SPELLINGS:
+        assert process.predict(time).mean == pytest.approx(expected)
+
+
+def test_a_model_takes_dates_as_julian_dates():
+    def model(minimum):
+        rate = fs.model.Cycle(mean=0.1, period=400, depth=0.9, minimum=minimum)
+        return dataclasses.replace(fs.model.sun().components[0], rate=rate)
+
+    plain, dated = model(JD - 100), model(Time(JD - 100, format="jd"))
+    for time in SPELLINGS[1:5]:
+        assert dated.std(time=time) == pytest.approx(plain.std(time=JD))
+        drawn = dated.simulate(time, rng=0)["rv"]
+        assert drawn == pytest.approx(float(plain.simulate(JD, rng=0)["rv"]))

@@ -54,7 +54,6 @@ def test_bad_parameters_are_named(spots, change, words):
         (lambda s: s.cumulant(), "at least one time"),
         (lambda s: s.cumulant([0, np.nan]), "NaN"),
         (lambda s: s.cumulant([0, 1], [0, 1, 2]), "broadcast"),
-        (lambda s: s.simulate(np.array(["2020-01-01"], "datetime64[D]")), "real numbers"),
         (lambda s: s.simulate([]), "empty"),
         (
             lambda s: s.bispectrum(np.zeros((10**6, 1)), np.zeros(10**6)),

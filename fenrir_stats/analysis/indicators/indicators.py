@@ -9,6 +9,8 @@ from ... import _checks as check
 from ..._checks import FrozenMapping, Seed
 from ..._threads import single_threaded
 from ...data import Series
+from ...data.indicators.columns import with_indicators
+from ...data.indicators.kinds import TRACERS, kind_of
 from ...errors import InputError, WarningLog, warning_kind
 from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import Reduction
@@ -19,9 +21,7 @@ from ..gaussianity.causes.attribution import find_artefacts, name_cause
 from ..gaussianity.diagnose import _each_test
 from ..planets.signals import remaining_signals
 from ..preparation import Prepared, prepare, reading_log
-from .columns import with_indicators
 from .joint_test import JointTest
-from .kinds import TRACERS, kind_of
 from .lead import Lead, corrected, features_from, measure_lead
 from .result import ChannelResult, Indicators
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..._checks import Floats
 from ...data import Series
+from ...data.indicators.kinds import kind_of
 from ...errors import listed
 from ...report.document import Block, Section, Table, Text, format_number
 from ...report.result import Report, Result, versioned
 from ..planets.result import Orbits, planet_blocks, planet_list, planet_sections
 from .cross_moments import FEWEST_SHARED, RUNNING_MEAN, CrossMoments
-from .kinds import kind_of
 from .lead import Lead
 
 _HEADER = (

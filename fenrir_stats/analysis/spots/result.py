@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Floats, FrozenMapping, choice, finite_array, frozen
+from ..._checks import Floats, FrozenMapping, choice, frozen
 from ..._threads import single_threaded
-from ...data import Series, as_days
+from ...data import Series, as_times
 from ...gp.process import Prediction
 from ...model import Model
 from ...report.document import Block, Section, Table, Text, format_number
@@ -170,9 +170,7 @@ class SpotInference(Report):
         """
         names = list(self._data)
         name = names[0] if channel is None else choice("channel", channel, names)
-        epochs = finite_array(
-            "time", self._data[name].time if time is None else as_days(time), "day"
-        )
+        epochs = self._data[name].time if time is None else as_times(time, self._data[name])
         found = predicted(self._reported, epochs.ravel(), names.index(name))
         mean, variance = (frozen(part.reshape(epochs.shape)) for part in found)
         return Prediction(frozen(epochs), mean, variance, name, None, self._data[name].unit)

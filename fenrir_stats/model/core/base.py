@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ... import _checks as check
 from ..._checks import Complexes, Floats, Seed, finite_array
 from ..._memory import require_memory
+from ...data import as_times
 from ...errors import InputError
 from .inputs import store
 
@@ -75,7 +76,7 @@ class Model:
         if not times:
             raise InputError("cumulant needs at least one time: cumulant(0, 0) is the variance.")
         names = self._names(channels, len(times))
-        points, shape = broadcast_points("times", times, "day")
+        points, shape = broadcast_points("times", [as_times(t, None) for t in times], "day")
         parts = [self._cumulant(part, names) for part in _batches(points)]
         return np.concatenate([np.empty(0), *parts]).reshape(shape)[()]
 
@@ -123,7 +124,7 @@ class Model:
         self, lag: ArrayLike, *, time: ArrayLike = 0.0, channels: Channels = None
     ) -> Any:
         """Return the covariance of two `channels`: one at `time`, the other `lag` days later."""
-        (first, delay), shape = broadcast_points("time and lag", (time, lag), "day")
+        (first, delay), shape = broadcast_points("time and lag", (as_times(time, None), lag), "day")
         return self.cumulant(first, first + delay, channels=channels).reshape(shape)[()]
 
     def skewness(self, *, time: ArrayLike = 0.0, channels: Channels = None) -> Any:
@@ -204,7 +205,7 @@ class Model:
         >>> fs.model.sun().simulate([0.0, 1.0, 5.5], size=4, rng=1)["rv"].shape
         (4, 3)
         """
-        epochs = finite_array("time", time, "day")
+        epochs = as_times(time, None)
         if epochs.size == 0:
             raise InputError("time is empty: give at least one epoch to simulate.")
         count = 1 if size is None else check.integer("size", size, 1)

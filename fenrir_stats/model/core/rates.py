@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, finite_array, number, positive
+from ...data import as_time, as_times
 from ...errors import InputError, warn
 from .inputs import check_field, evaluate, store
 from .quadrature import integrate
@@ -45,11 +46,11 @@ class Cycle:
         store(self, mean=number("The mean rate", self.mean, 0, unit="1/day"))
         check_field(self, "period", positive, unit="day")
         check_field(self, "depth", number, 0, 1)
-        check_field(self, "minimum", number, unit="day")
+        check_field(self, "minimum", as_time)
 
     def __call__(self, time: ArrayLike) -> Floats:
         """Return the features a day at these epochs."""
-        phase = 2 * np.pi * (finite_array("time", time, "day") - self.minimum) / self.period
+        phase = 2 * np.pi * (as_times(time, None) - self.minimum) / self.period
         return self.mean * (1 - self.depth * np.cos(phase))
 
 

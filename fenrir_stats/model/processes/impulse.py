@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Complexes, Floats, FrozenMapping, Integers, finite_array, integer
 from ..._memory import require_memory
+from ...data import as_times
 from ...errors import InputError, warn
 from ..core.arrivals import Support, arrivals
 from ..core.base import Channels, Names, Simulation, broadcast_points, with_sum_frequency
@@ -98,7 +99,7 @@ class ImpulseProcess(PoissonModel):
         It is that of the integral over time, plus the change when the nodes are halved.
         """
         names = self._names(channels, len(times))
-        points, shape = broadcast_points("times", times, "day")
+        points, shape = broadcast_points("times", [as_times(t, None) for t in times], "day")
         return self._cumulant_with_marks(points, names)[1].reshape(shape)[()]
 
     def polyspectrum_error(self, *frequencies: ArrayLike, channels: Channels = None) -> Any:

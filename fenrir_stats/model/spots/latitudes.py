@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import Floats, finite_array, number, positive
+from ..._checks import Floats, number, positive
+from ...data import as_time, as_times
 from ...errors import InputError
 from ..core.distributions import Distribution, is_distribution
 from ..core.inputs import check_field, evaluate, store
@@ -48,11 +49,11 @@ class Drift:
         check_field(self, "start", number, 0, 90, unit="deg")
         check_field(self, "end", number, 0, 90, unit="deg")
         check_field(self, "period", positive, unit="day")
-        check_field(self, "minimum", number, unit="day")
+        check_field(self, "minimum", as_time)
 
     def __call__(self, time: ArrayLike) -> Floats:
         """Return the latitude in degrees at these epochs."""
-        phase = (finite_array("time", time, "day") - self.minimum) / self.period % 1
+        phase = (as_times(time, None) - self.minimum) / self.period % 1
         return self.start + (self.end - self.start) * phase
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import Complexes, Floats, Integers, finite_array, number, positive
 from ..._memory import require_memory
+from ...data import as_times
 from ...errors import InputError, warn
 from ..core.arrivals import size_moment
 from ..core.base import Names, Simulation
@@ -129,7 +130,7 @@ class Spots(SpotParameters):
         feature faces us. A twin at the opposite longitude is not counted. If the rate or the
         latitudes vary, they are averaged over the epochs `time`: by default over one cycle.
         """
-        epochs = self._typical_epochs() if time is None else finite_array("time", time, "day")
+        epochs = self._typical_epochs() if time is None else as_times(time, None)
         count = populations.LATITUDE_NODES
         latitude, weights = latitudes.latitude_nodes(self.latitude, self.inclination, count)
         visible = track(self.inclination, latitude, 0).half_arc / np.pi * weights

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fenrir_stats as fs
-from fenrir_stats.analysis.indicators.columns import with_indicators
-from fenrir_stats.analysis.indicators.kinds import kind_of
+from fenrir_stats.data.indicators.columns import with_indicators
+from fenrir_stats.data.indicators.kinds import kind_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
 

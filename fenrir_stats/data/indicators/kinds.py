@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats, Integers
-from ...data import names
+from .. import names
 
 _PATTERNS = {
     "rhk": r"(?:log)?rp?hkp?|(?:log)?rprimehk|logr",

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats
-from ...data import Series, as_channels, names, units
-from ...data.io.columns.roles import assign_roles
-from ...data.io.sheet import Column, Sheet
 from ...errors import InputError, WarningLog, listed
+from .. import names, units
+from ..io.columns.roles import assign_roles
+from ..io.reader import as_channels
+from ..io.sheet import Column, Sheet
+from ..series import Series
 from .kinds import kind_of, unphysical
 
 _FEWEST_VALUES = 20
