@@ -105,10 +105,10 @@ def add_planet_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--circular", action="store_true", help="hold the eccentricities at zero")
 
 
-def _planet(text: str) -> float | dict[str, float]:
+def _planet(text: str) -> float | dict[str, Any]:
     period, held, transit = text.partition("@")
     try:
-        return {"period": float(period), "transit_time": float(transit)} if held else float(period)
+        return {"period": float(period), "transit_time": _time(transit)} if held else float(period)
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a period, as 4.23, or a period and a transit, as 4.23@2458000.1"

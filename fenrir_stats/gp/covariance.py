@@ -116,6 +116,10 @@ class Covariance:
         cov = self.cov
         return self._rowwise(lambda row: cov.solveLT(cov.solveL(row) / cov.D), values)
 
+    def white_part(self, values: Any) -> Floats:
+        """Return y less the mean of the correlated terms, given y."""
+        return (self.cov.A - np.sum(self.cov.U * self.cov.V, axis=1)) * self.solve(values)
+
     def dot(self, values: Any) -> Floats:
         """Return C y."""
         self.require_positive_definite()

@@ -11,6 +11,7 @@ from .measurements import draw_measurements
 from .style import ALERT, DATA, MODEL, NULL, axes, legend_above
 
 _MOST_DRAWN = 4000
+_PHASE_BINS = 10
 
 
 def draw_folded(
@@ -24,14 +25,35 @@ def draw_folded(
     unit: str | None,
     title: str,
 ) -> Axes:
-    """Draw velocities against the orbital phase in turns, under the fitted curve."""
+    """Draw velocities against the orbital phase in turns, their means, and the fitted curve."""
     draw_measurements(ax, phase, value, error, labels, quantity="velocity", unit=unit, title=title)
     if legend := ax.get_legend():
         legend.remove()
     ax.set_title(title, fontsize="medium")
+    for artist in (*ax.lines, *ax.collections):
+        artist.set_alpha(0.45)
     ax.plot(*curve, color="black", linewidth=1.5, zorder=3)
+    style: Any = {"color": ALERT, "markeredgecolor": "white", "markersize": 6, "zorder": 4}
+    ax.errorbar(*phase_means(phase, value, error, curve), fmt="o", **style)
     ax.set(xlim=(-0.5, 0.5), xlabel="orbits from conjunction")
     return ax
+
+
+def phase_means(
+    phase: Floats, value: Floats, error: Floats | None, curve: tuple[Floats, Floats]
+) -> tuple[Floats, Floats, Floats]:
+    """Return the phase, weighted mean and its error, in each bin of two points or more.
+
+    The misfit is averaged and put back on the curve, so that a bin does not flatten a periastron.
+    """
+    misfit = value - np.interp(phase, *curve)
+    stated = np.zeros(phase.size) if error is None else error**2
+    variance = stated + max(np.mean(misfit**2 - stated), 1e-6 * np.mean(misfit**2), 1e-200)
+    index = np.minimum(((phase + 0.5) * _PHASE_BINS).astype(int), _PHASE_BINS - 1)
+    filled = np.bincount(index) > 1
+    weight, *sums = (np.bincount(index, x / variance)[filled] for x in (1, phase, misfit))
+    middle, mean = sums / weight
+    return middle, np.interp(middle, *curve) + mean, weight**-0.5
 
 
 def draw_periodogram(

@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._checks import Floats, number, positive, unknown
+from .._checks import Floats, positive, unknown
+from ..data.time_axis import as_time
 from ..errors import InputError
 
 AUTO = "auto"
@@ -62,5 +63,5 @@ def _checked_start(start: Any) -> float | dict[str, Any]:
             raise unknown("key of a planet", key, _KEYS)
     checked = {"period": positive("A planet's period", start.get("period"), unit="day")}
     if "transit_time" in start:
-        checked["transit_time"] = number("transit_time", start["transit_time"], unit="day")
+        checked["transit_time"] = as_time("transit_time", start["transit_time"])
     return checked | {key: checked_flag(key, start[key]) for key in _KEYS[2:] if key in start}

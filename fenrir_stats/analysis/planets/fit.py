@@ -39,6 +39,8 @@ def fit_planets(
     bin_hours: float | None = None,
     remove_periods: Any = (),
     regressors: Any = None,
+    exclude: Any = (),
+    transits: Any = (),
     rotation_period: float | None = None,
     null: Any = None,
 ) -> Orbits:
@@ -58,7 +60,7 @@ def fit_planets(
         fitted to this series, here or in kepmodel, are kept as they are.
     circular : bool
         Hold the eccentricities at zero.
-    trend_degree, bin_hours, remove_periods, regressors
+    trend_degree, bin_hours, remove_periods, regressors, exclude, transits
         As in `diagnose`. The points stay unbinned if the bins would smear a period given.
     rotation_period : float, optional
         In days. It guides the noise model, and a search flags signals at it and its harmonics.
@@ -87,7 +89,9 @@ def fit_planets(
     True
     """
     series = as_series(series)
-    options = Preprocessing(trend_degree, bin_hours, remove_periods, regressors, planets, circular)
+    options = Preprocessing(
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
+    )
     log = WarningLog(series.source.warnings)
     rotation_period = check.rotation_period(rotation_period)
     Reduction(series, options, log)  # It warns of dropped points and of needless terms.
@@ -121,7 +125,7 @@ def fit_orbits(
         process = solver.full_noise(orbits)
         solution = Solution(orbits, process.covariance, np.nan, converged=True)
     else:
-        starts = starting_orbits(solver, planets, options.circular)
+        starts = starting_orbits(solver, planets, options.circular, log)
         _require_freedom(solver, starts)
         orbits = fit_from_starts(solver, starts).orbits if starts else []
         process = solver.full_noise(orbits)
@@ -148,6 +152,7 @@ def fit_orbits(
         settings=FrozenMapping(data.settings | settings),
         warnings=doubts,
         _orbits=tuple(orbits),
+        _unexplained=solver.data.series._replace(value=noise.white_part(residual)),
         _solver=solver,
         _findings=findings,
         _fitted_to=series,
@@ -179,7 +184,9 @@ def _solver(
     binned = data.residual_series()
     columns = regressor_columns(series, options.regressors)
     means = {name: binned._replace(value=bins.mean(c[data.kept])) for name, c in columns.items()}
-    return OrbitSolver(binned, replace(options, regressors=means), null, rotation)
+    return OrbitSolver(
+        binned, replace(options, regressors=means, exclude=(), transits=()), null, rotation
+    )
 
 
 def _without_flagged(solver: OrbitSolver, findings: Findings) -> tuple[Solution, GaussianNull]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..._checks import Floats
 from ..._threads import single_threaded
-from ...data import Series, as_days
+from ...data import Series, as_times
 from ...report.document import Block, Section, Table, Text
 from ...report.files import to_builtin
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
+from .folds import fold_mosaic, fold_section, plot_folds
 from .kepler import Orbit
 from .periodogram_result import (
     Periodogram,
@@ -117,6 +118,7 @@ class Orbits(Report):
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
     _orbits: tuple[Orbit, ...]
+    _unexplained: Series
     _solver: OrbitSolver
     _findings: Findings | None
     _fitted_to: Series
@@ -131,8 +133,8 @@ class Orbits(Report):
         return iter(self.planets)
 
     def velocity(self, time: Any) -> Floats:
-        """Return the sum of the orbits at each `time`, on the zero point of the series."""
-        days = as_days(np.atleast_1d(time) if np.isscalar(time) else time)
+        """Return the sum of the orbits at each `time`, a date or days as the series counts."""
+        days = np.atleast_1d(as_times(time, self._fitted_to))
         return sum((orbit.velocity(days) for orbit in self._orbits), np.zeros(days.shape))
 
     @cached_property
@@ -179,39 +181,14 @@ class Orbits(Report):
         """Draw each planet folded at its period, then the residuals and their periodogram."""
         from ...plots.style import panels
 
-        rows = [*self._mosaic(2 if len(self) == 4 else 3), ["residuals"] * 3 + ["periodogram"] * 3]
+        rows = fold_mosaic(len(self), 2 if len(self) == 4 else 3)
+        rows += [["residuals"] * 3 + ["periodogram"] * 3]
         axes = panels(ax, rows, (9.0, 2.7 * len(rows)))
         *folded, residuals, periodogram = axes.values()
         if folded:
-            self._plot_folded(folded)
+            plot_folds(self._orbits, self._unexplained, folded)
         self._plot_residuals([residuals, periodogram])
         return np.array(list(axes.values()))
-
-    def _mosaic(self, width: int) -> list[list[str]]:
-        names = [f"planet {number}" for number in range(1, len(self) + 1)]
-        rows = [names[first : first + width] for first in range(0, len(names), width)]
-        return [np.repeat(row, 6 // len(row)).tolist() for row in rows]
-
-    def _plot_folded(self, ax: Any = None) -> Any:
-        from ...plots.orbits import draw_folded
-        from ...plots.style import panels
-
-        mosaic, data = self._mosaic(2), self.residuals
-        axes = list(panels(ax, mosaic, (6.4, 2.7 * len(mosaic))).values())
-        for panel, orbit, planet in zip(axes, self._orbits, self.planets, strict=True):
-            turns = np.linspace(-0.5, 0.5, 401)
-            draw_folded(
-                panel,
-                ((data.time - planet.transit_time) / orbit.period + 0.5) % 1 - 0.5,
-                data.value + orbit.velocity(data.time),
-                data.error,
-                data.instrument,
-                (turns, orbit.velocity(planet.transit_time + turns * orbit.period)),
-                unit=data.unit,
-                title=f"P = {planet.period:.6g} d, K = {planet.semi_amplitude:.3g}, "
-                f"e = {planet.eccentricity:.2f}",
-            )
-        return axes
 
     def _plot_residuals(self, ax: Any = None) -> Any:
         from ...plots.style import panels
@@ -305,8 +282,9 @@ def planet_sections(planets: Orbits | None) -> list[Section]:
     """Return what another result's page shows of the planets that it removed."""
     if not planets:
         return []
-    caption = (
-        "The velocities folded at each period P, less the other planets, with the fitted orbit "
-        "in black and one colour an instrument. K is its semi-amplitude and e its eccentricity."
-    )
-    return [Section("The planets", planets._plot_folded, caption, planets._blocks())]
+    return [fold_section(planets._orbits, planets._unexplained, planets._blocks())]
+
+
+def keplerians_of(planets: Orbits | None) -> tuple[Orbit, ...]:
+    """Return the curves behind fitted planets, in their order, for the package's other fits."""
+    return () if planets is None else planets._orbits

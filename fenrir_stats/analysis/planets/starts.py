@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...data import as_times
+from ...errors import InputError, Warn
 from ...gp.covariance import Covariance
 from ...significance.periodogram import FrequencyGrid, WhitenedPeriodogram
 from .kepler import Orbit
@@ -21,9 +22,11 @@ _MOST_CYCLES = 1e6
 _FARTHEST_TRANSIT = 36525.0
 
 
-def starting_orbits(solver: OrbitSolver, starts: Sequence[Any], circular: bool) -> list[Orbit]:
+def starting_orbits(
+    solver: OrbitSolver, starts: Sequence[Any], circular: bool, warn: Warn
+) -> list[Orbit]:
     """Return an orbit with no amplitude or phase yet for each start, or say why it cannot be."""
-    orbits = [_starting_orbit(solver, start, circular) for start in starts]
+    orbits = [_starting_orbit(solver, start, circular, warn) for start in starts]
     for first, second in combinations(orbits, 2):
         gap, both_held = (
             abs(1 / first.period - 1 / second.period),
@@ -57,12 +60,13 @@ def _one_signal(first: Orbit, second: Orbit) -> InputError:
     )
 
 
-def _starting_orbit(solver: OrbitSolver, start: Any, circular: bool) -> Orbit:
+def _starting_orbit(solver: OrbitSolver, start: Any, circular: bool, warn: Warn) -> Orbit:
     given = start if isinstance(start, dict) else {"period": start}
     period, transit = given["period"], "transit_time" in given
+    epoch = given.get("transit_time", solver.middle)
     orbit = Orbit(
         period,
-        epoch=given.get("transit_time", solver.middle),
+        epoch=float(as_times(epoch, solver.series, "transit_time", warn)),
         start=period,
         circular=given.get("circular", circular),
         hold_period=given.get("hold_period", transit),

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from astropy.time import Time
 from kepmodel.rv import RvModel
 from radvel.orbit import timeperi_to_timetrans
 from spleaf import term
@@ -13,6 +14,7 @@ from spleaf.cov import Cov
 import fenrir_stats as fs
 from fenrir_stats.analysis.planets import solver
 from fenrir_stats.analysis.planets.kepler import Orbit, shape_of
+from fenrir_stats.plots.orbits import phase_means
 from tests.analysis.planets.hosts import ZERO, host, orbit
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
@@ -103,6 +105,45 @@ def test_a_transit_is_held_and_a_regressor_is_fitted_with_it():
     assert found.residuals.value.std() < 1.2
 
 
+def test_dates_count_from_the_zero_of_the_series():
+    star = host((4.2, 6.0, 0.0, 90.0, ZERO), size=40)
+    reduced = fs.read({"rjd": star.time - 2400000, "rv": star.value, "inst": star.instrument})
+    held = {"period": 4.2, "transit_time": Time(ZERO, format="jd"), "circular": True}
+    found = fs.fit_planets(reduced, [held])
+    assert found[0].transit_time == pytest.approx(55000, abs=1e-3)
+    quarter_before = found.velocity(Time(ZERO - 1.05, format="jd"))
+    assert quarter_before == pytest.approx([found[0].semi_amplitude], rel=1e-5)
+    assert abs(pull(found[0], "semi_amplitude", 6)) < 3.5
+
+
+@pytest.mark.parametrize("bin_hours", [None, 100])
+def test_masked_points_are_left_out_of_the_fit(bin_hours):
+    star = host((71.3, 10.0), size=60)
+    transit = {"period": 71.3, "transit_time": ZERO, "duration_hours": 200}
+    masked = (np.abs((star.time - ZERO + 35.65) % 71.3 - 35.65) < 4.19) | (star.time > ZERO + 900)
+    spoilt = fs.Series(star.time, star.value + 30 * masked, star.error, star.instrument)
+    options = {"exclude": (ZERO + 900, None), "transits": transit, "bin_hours": bin_hours}
+    (planet,) = fs.fit_planets(spoilt, [71], **options)
+    (alone,) = fs.fit_planets(star.select(~masked), [71], bin_hours=bin_hours)
+    assert planet.semi_amplitude == pytest.approx(alone.semi_amplitude, rel=1e-4)
+
+
+def test_a_fold_is_free_of_the_correlated_noise():
+    star = host((4.2, 6.0), size=200, span=240, red=5.0)
+    found = fs.fit_planets(star, [4.2], circular=True)
+    panel = found.plot()[0]
+    phase, value = np.hstack([bars.lines[0].get_data() for bars in panel.containers[:2]])
+    scatter = np.std(value + found[0].semi_amplitude * np.sin(2 * np.pi * phase.astype(float)))
+    assert scatter < 1.5 < 3 < found.residuals.value.std()
+
+
+def test_means_in_phase_are_weighted():
+    flat = np.array([-0.5, 0.5]), np.zeros(2)
+    phase, value = np.array([0.01, 0.06, 0.3]), np.array([1.0, -1.0, 0.0])
+    means = phase_means(phase, value, np.array([10.0, 20.0, 10.0]), flat)
+    np.testing.assert_allclose(np.ravel(means), [0.02, 0.6, 80**0.5], rtol=1e-6)
+
+
 def test_bins_are_fitted_unless_they_smear_the_orbit():
     star = host((0.9, 5.0), (40.0, 5.0), size=50)
     time = np.add.outer(star.time, [0, 0.08, 0.16]).ravel()
@@ -169,7 +210,7 @@ def test_hd_164922_has_the_amplitudes_of_an_independent_fit(real_data):
         ("all", "periods in days or 'auto'"),
         ([{"period": 3, "epoch": 1}], "Unknown key"),
         ([{"transit_time": ZERO}], "period must be"),
-        ([{"period": 3, "transit_time": 55000}], "same zero"),
+        ([{"period": 3, "transit_time": 5000}], "same zero"),
     ],
 )
 def test_bad_planets_are_refused_with_their_cause(planets, cause):
