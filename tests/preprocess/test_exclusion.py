@@ -90,3 +90,19 @@ def test_the_flags(tmp_path, capsys):
     flags += ["--exclude", "2020-06-03T00:00:2020-06-03T12:00:30"]
     assert main(["test", str(path), *flags, "--resamples", "99", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["input"]["n_used"] == 180 - 3 - 6 - 18 - 3
+
+
+def test_the_other_analyses_leave_the_same_points_out():
+    masks, kept = {"exclude": [(2459012, 2459016)], "transits": TRANSIT}, np.ones(180, bool)
+    kept[gone(**masks)] = False
+    edited, model = SERIES.select(kept), fs.model.sun().with_std(1.0)
+
+    def results(series, **options):
+        rhk = fs.Series(series.time, np.cos(7 * series.time) + 0.1 * series.value, 0.1)
+        yield fs.periodogram(series, frequency=[0.1, 0.2], **options).power.tolist()
+        yield fs.infer_spots(series, model, refit=False, **options).gain
+        yield fs.indicators({"rv": series, "rhk": rhk}, n_resamples=99, **options).pvalue
+        yield fs.survey([series], n_resamples=99, **options).rows[0]["pvalue"]
+
+    for ours, expected in zip(results(SERIES, **masks), results(edited), strict=True):
+        assert ours == pytest.approx(expected)

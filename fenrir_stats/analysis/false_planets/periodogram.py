@@ -32,6 +32,8 @@ def periodogram(
     *,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     null: Any = None,
     model: Any = None,
     refit: bool = True,
@@ -67,7 +69,7 @@ def periodogram(
     refit : bool
         Fit the spots, starting from `model`. If False, the model and the error bars are taken as
         given, and without a `null` the noise is the model's own Gaussian process.
-    trend_degree, remove_periods, regressors, rotation_period
+    trend_degree, remove_periods, regressors, exclude, transits, rotation_period
         As in `diagnose`.
     min_period, max_period : float, optional
         In days; by default 0.3 and the span of the data.
@@ -100,7 +102,9 @@ def periodogram(
     (7.3, True)
     """
     series, refit = as_series(series), checked_flag("refit", refit)
-    options = Preprocessing(trend_degree, None, remove_periods, regressors, planets, circular)
+    options = Preprocessing(
+        trend_degree, None, remove_periods, regressors, planets, circular, exclude, transits
+    )
     rotation_period = check.rotation_period(rotation_period)
     heavy = isinstance(model, str) and check.choice("model", model, [_OUTLIERS])
     start = None if heavy or model is None else start_of(model)
@@ -140,7 +144,8 @@ def periodogram(
 def judged_orbits(orbits: Orbits, **options: Any) -> Orbits:
     """Return the orbits with a periodogram that judges each of them under the activity too."""
     # The solver holds the bins in place of the points, if those were fitted.
-    solver, names = orbits._solver, ("trend_degree", "remove_periods", "regressors")
+    solver = orbits._solver
+    names = ("trend_degree", "remove_periods", "regressors", "exclude", "transits")
     options |= {name: getattr(solver.options, name) for name in names}
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
         planets = replace(orbits, _fitted_to=solver.series)

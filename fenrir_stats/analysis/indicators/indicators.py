@@ -38,6 +38,8 @@ def indicators(
     regressors: Any = None,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rotation_period: float | None = None,
     alpha: float = 0.05,
     n_resamples: int = 9999,
@@ -58,7 +60,7 @@ def indicators(
     tracer : str, optional
         The indicator that follows the area of the active regions, and so decides between spots and
         faculae. By default it is chosen by name, log R'HK first.
-    trend_degree, bin_hours
+    trend_degree, bin_hours, exclude, transits
         As in `diagnose`, for every channel.
     remove_periods, regressors, planets, circular
         As in `diagnose`, for the velocity alone.
@@ -87,7 +89,7 @@ def indicators(
     alpha, n_resamples = check.fraction("alpha", alpha), check.resamples(n_resamples)
     rotation_period = check.rotation_period(rotation_period)
     preprocessing = Preprocessing(
-        trend_degree, bin_hours, remove_periods, regressors, planets, circular
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     channels = with_indicators(data, columns)
     velocity = next(iter(channels))

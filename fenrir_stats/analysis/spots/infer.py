@@ -48,6 +48,8 @@ def infer_spots(
     refit: bool = True,
     planets: Any = (),
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     trend_degree: int = 1,
     bin_hours: float | None = None,
     remove_periods: Any = (),
@@ -74,7 +76,7 @@ def infer_spots(
         the error bars are taken as given.
     planets, circular
         As in `fit_planets`. The orbits are fitted together with the features.
-    trend_degree, bin_hours, remove_periods, regressors
+    trend_degree, bin_hours, remove_periods, regressors, exclude, transits
         As in `diagnose`. Points far closer together than a feature's life are binned anyway.
     rotation_period : float, optional
         A guess in days, for `fit` and the search for planets.
@@ -105,7 +107,9 @@ def infer_spots(
     (True, True)
     """
     refit, guide = checked_flag("refit", refit), check.rotation_period(rotation_period)
-    options = Preprocessing(trend_degree, bin_hours, remove_periods, regressors, planets, circular)
+    options = Preprocessing(
+        trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
+    )
     random, start = check.generator(rng), None if model is None else start_of(model)
     if start is None and not refit:
         raise InputError("refit=False needs a model to take as given: pass one, or refit=True.")

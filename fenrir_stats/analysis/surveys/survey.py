@@ -52,6 +52,8 @@ def survey(
     planets: Any = (),
     planet_table: Any = None,
     circular: bool = False,
+    exclude: Any = (),
+    transits: Any = (),
     rotation_period: float | None = None,
     alpha: float = 0.05,
     n_resamples: int = 9999,
@@ -83,6 +85,8 @@ def survey(
         `star` picks one.
     trend_degree, bin_hours, remove_periods, regressors, rotation_period, alpha, n_resamples
         As in `diagnose`; `regressors` are column names. `alpha` is also the false-discovery rate.
+    exclude, transits
+        As in `diagnose`, for every star: a bad night of the instrument, for example.
     planets, circular
         As in `diagnose`, for every star that `planet_table` does not list; "auto" searches.
     planet_table : path, table or mapping, optional
@@ -118,6 +122,8 @@ def survey(
         "regressors": regressors,
         "planets": planets,
         "circular": circular,
+        "exclude": exclude,
+        "transits": transits,
         "rotation_period": rotation_period,
     }
     drawn = int(check.generator(rng).integers(2**53)) if check.recorded_seed(rng) is None else rng
@@ -287,9 +293,7 @@ def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError("In a survey, regressors must be the names of columns.")
     if is_fitted(given["planets"]):
         raise InputError("In a survey, planets must be periods or 'auto', not fitted orbits.")
-    shared = {
-        field.name: given[field.name] for field in fields(Preprocessing) if field.name in given
-    }
+    shared = {field.name: given[field.name] for field in fields(Preprocessing)}
     return Preprocessing(**shared).keywords() | {
         "regressors": tuple(columns),
         "rotation_period": check.rotation_period(given["rotation_period"]),
