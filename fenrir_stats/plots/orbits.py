@@ -53,7 +53,7 @@ def phase_means(
     filled = np.bincount(index) > 1
     weight, *sums = (np.bincount(index, x / variance)[filled] for x in (1, phase, misfit))
     middle, mean = sums / weight
-    return middle, np.interp(middle, *curve) + mean, weight**-0.5
+    return middle, np.interp(middle, *curve) + mean, np.asarray(weight**-0.5, dtype=float)
 
 
 def draw_periodogram(
