@@ -27,6 +27,11 @@ def is_missing(cell: str) -> bool:
     return word in _MISSING or word in _SPREADSHEET_ERRORS or not word.strip("-.–—…*")
 
 
+def is_failed(cell: str) -> bool:
+    """Say whether a stripped cell marks a value that should be there: #REF!, #N/A or "?"."""
+    return cell.lower() in _SPREADSHEET_ERRORS | {"#n/a", "?"} or cell.startswith("##")
+
+
 def number(cell: str) -> float | None:
     """Return the number in a stripped cell, with a decimal point or comma, or None."""
     if _NUMBER.fullmatch(cell):  # most cells, without the cost of translating

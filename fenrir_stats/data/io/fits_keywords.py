@@ -3,8 +3,8 @@
 They follow section 9 of the FITS standard 4.0. Astropy keeps them in a table's ``meta``.
 """
 
+import math
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import InputError, WarningText
 from .. import names, units
 from ..arrays import as_days
+from . import cells
 from .sheet import Column, Sheet
 
 # In the standard's order of precedence, with the Julian date of each one's zero.
@@ -20,13 +21,37 @@ _MISSIONS = {"tess": "TESS", "kepler": "Kepler", "k2": "Kepler"}
 
 
 def apply_keywords(sheet: Sheet, keywords: Mapping[str, Any]) -> None:
-    """Give a sheet its mission, and its TIME column a unit and a zero point."""
+    """Give a sheet its mission, its columns their scale, and TIME a unit and a zero point."""
     stated = (str(keywords.get(key)).strip().lower() for key in ("MISSION", "TELESCOP"))
     sheet.mission = next((_MISSIONS[name] for name in stated if name in _MISSIONS), None)
     for column in sheet.columns:
-        is_time = names.key(column.name) in ("time", "t") or f"TCTYP{column.position}" in keywords
-        if is_time and column.unit != "JD" and column.kind == "number":
+        kind = str(keywords.get(f"TCTYP{column.position}", ""))
+        # A type such as RA---TAN is a projection, which is neither linear nor a time.
+        if column.unit == "JD" or column.kind != "number" or kind[4:5] == "-":
+            continue
+        _scale(sheet, column, keywords)
+        if names.key(column.name) in ("time", "t") or kind:
             _describe_times(sheet, column, keywords)
+
+
+def _scale(sheet: Sheet, column: Column, keywords: Mapping[str, Any]) -> None:
+    """Turn the stored numbers into their coordinate, TCRVLn + TCDLTn (cell − TCRPXn)."""
+    n = column.position
+    origin, pixel = (_number(keywords, f"{key}{n}") or 0.0 for key in ("TCRVL", "TCRPX"))
+    # The diagonal of the matrix CD takes the place of TCDLTn, and that of PC multiplies it.
+    factors = [_number(keywords, key) for key in (f"TCD{n}_{n}", f"TC{n}_{n}")]
+    if factors == [None, None]:
+        factors = [_number(keywords, key) for key in (f"TCDLT{n}", f"TPC{n}_{n}", f"TP{n}_{n}")]
+    step = math.prod(factor for factor in factors if factor is not None)
+    if (origin, pixel, step) == (0, 0, 1):
+        return
+    if step == 0:
+        column.unreadable = f"The step TCDLT{n} of '{column.title}' is 0: correct the header."
+        return
+    with np.errstate(over="ignore", invalid="ignore"):
+        column.content = origin + step * (sheet.numbers(column) - pixel)
+    column.unit = str(keywords.get(f"TCUNI{n}", "")).strip() or column.unit
+    sheet.notes.append(f"'{column.title}' was scaled as its keywords TCDLT{n} and TCRVL{n} say.")
 
 
 def _describe_times(sheet: Sheet, column: Column, keywords: Mapping[str, Any]) -> None:
@@ -46,6 +71,9 @@ def _describe_times(sheet: Sheet, column: Column, keywords: Mapping[str, Any]) -
     column.unit = str(unit).strip() if unit else None
     if zero is not None:
         offset = _number(keywords, "TIMEOFFS") or _number(keywords, "TIMEZERO") or 0.0
+        # TIMEPIXR says where in its exposure a time stamp lies. The middle is wanted.
+        if (place := _number(keywords, "TIMEPIXR")) is not None:
+            offset += (0.5 - place) * (_number(keywords, "TIMEDEL") or 0.0)
         column.time_zero = zero + offset * (units.days(str(common or column.unit)) or 1.0)
 
 
@@ -64,4 +92,5 @@ def _reference(keywords: Mapping[str, Any]) -> float | None:
 
 def _number(keywords: Mapping[str, Any], key: str) -> float | None:
     value = keywords.get(key)
-    return float(value) if isinstance(value, Real) else None
+    number = cells.number(str(value).strip())
+    return number if number is not None and math.isfinite(number) else None

@@ -20,7 +20,6 @@ from . import cells
 from .limits import LIMITS, check_size
 from .sheet import Sheet
 from .tables import sheet_from_table
-from .text.parser import read_plain
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -90,12 +89,12 @@ def decoded_lines(content: bytes) -> list[str]:
     return text.split("\n")
 
 
-def read_sheet(content: bytes, path: Path | None) -> Sheet:
+def read_sheet(content: bytes, path: Path | None, read_text: Callable[[list[str]], Sheet]) -> Sheet:
     """Return the table in a file. The format is told by the content, never by the name."""
     if content.startswith(b"SIMPLE  ="):
         return _parsed("FITS", lambda: _fits(content))
     if content.startswith(b"PK\x03\x04"):
-        return _parsed("xlsx", lambda: _workbook(content))
+        return _parsed("xlsx", lambda: _workbook(content, read_text))
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old Excel (.xls) file: save it as xlsx or CSV.")
     lines = decoded_lines(content)
@@ -117,7 +116,7 @@ def read_sheet(content: bytes, path: Path | None) -> Sheet:
         sheet.lines = [number for number, line in enumerate(lines, 1) if line.strip()]
         sheet.notes.append("The columns are those of the ReadMe beside the file.")
         return sheet
-    return read_plain(lines)
+    return read_text(lines)
 
 
 def _parsed(kind: str, parse: Callable[[], Sheet]) -> Sheet:
@@ -275,7 +274,7 @@ def _votable(text: str) -> Sheet:
     )
 
 
-def _workbook(content: bytes) -> Sheet:
+def _workbook(content: bytes, read_text: Callable[[list[str]], Sheet]) -> Sheet:
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -287,7 +286,7 @@ def _workbook(content: bytes) -> Sheet:
     for page in pages:
         page.reset_dimensions()
         try:
-            sheets.append((page.title, read_plain(_worksheet_lines(page))))
+            sheets.append((page.title, read_text(_worksheet_lines(page))))
         except InputError as error:
             errors.append(error)
     if not sheets:

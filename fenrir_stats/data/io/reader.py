@@ -1,10 +1,7 @@
 """From a file or a table to a Series."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,29 +11,10 @@ from .. import names, units
 from ..alignment import align
 from ..series import Series, Source
 from .columns import instruments, quality, stars, times, value_units
-from .columns.roles import ColumnRoles, assign_roles, name_hires_columns
-from .formats import load_bytes, read_sheet
+from .columns.roles import ColumnRoles, assign_roles
+from .loading import LoadedTable, is_file, load_table
 from .sheet import Sheet
-from .tables import is_column, sheet_from_table
-
-
-@dataclass(frozen=True)
-class LoadedTable:
-    """A parsed table, with the `name` that its series gets and the `prefix` of its errors."""
-
-    sheet: Sheet
-    name: str | None = None
-    prefix: str = ""
-
-    def of_star(self, star: str, rows: Sheet) -> "LoadedTable":
-        return LoadedTable(rows, f"{star} in {self.name}" if self.name else star, self.prefix)
-
-    @contextmanager
-    def named_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as problem:
-            raise InputError(f"{self.prefix}{problem}") from None
+from .tables import is_column
 
 
 def read(
@@ -93,7 +71,7 @@ def read(
     unit = units.unit_text(unit)
     if star is None and star_column is not None:
         raise InputError("With a column of stars, name the star to read: --star NAME, or star=.")
-    table = _load(source)
+    table = load_table(source)
     with table.named_errors():
         if star is not None:
             table = table.of_star(*stars.rows_of_star(table.sheet, star, star_column))
@@ -102,40 +80,10 @@ def read(
 
 def split_by_star(source: Any, star_column: str | int | None = None) -> dict[str, LoadedTable]:
     """Parse a table of many stars once, and return each star's rows as a source for `read`."""
-    table = _load(source)
+    table = load_table(source)
     with table.named_errors():
         parts = stars.rows_by_star(table.sheet, star_column)
     return {star: table.of_star(star, rows) for star, rows in parts.items()}
-
-
-def _load(source: Any) -> LoadedTable:
-    if isinstance(source, LoadedTable):
-        return source
-    if isinstance(source, Series):
-        raise InputError("This is a Series already: pass it on as it is.")
-    if not _is_file(source):
-        sheet = sheet_from_table(source)
-        if sheet is None:
-            raise InputError(
-                f"Cannot read a {type(source).__name__}: give a file's path, a table with named "
-                "columns, or fs.Series(time, value, error)."
-            )
-        return LoadedTable(sheet)
-    path = None
-    if hasattr(source, "read"):
-        shown = name = os.path.basename(str(getattr(source, "name", "the open file")))
-    elif source == "-":
-        shown = name = "standard input"
-    else:
-        source = path = Path(os.path.expanduser(os.fsdecode(source)))
-        shown, name = str(path)[:300], path.name
-    try:
-        sheet = read_sheet(load_bytes(source), path)
-    except InputError as problem:
-        raise InputError(f"{shown}: {problem}") from None
-    if name.lower().removesuffix(".gz").endswith(".vels"):
-        name_hires_columns(sheet)
-    return LoadedTable(sheet, name, f"{shown}: ")
 
 
 def as_series(data: Any) -> Series:
@@ -143,7 +91,7 @@ def as_series(data: Any) -> Series:
     if isinstance(data, Series):
         return data
     if isinstance(data, tuple | list):
-        if not 2 <= len(data) <= 4 or not hasattr(data[0], "__len__") or _is_file(data[0]):
+        if not 2 <= len(data) <= 4 or not hasattr(data[0], "__len__") or is_file(data[0]):
             raise InputError(
                 f"A {type(data).__name__} of {len(data):,} items is not a series: give "
                 "(time, value), (time, value, error) or (time, value, error, instrument)."
@@ -162,12 +110,6 @@ def as_channels(data: Any, default: str = "the series") -> dict[str, Series]:
     if not data or not all(isinstance(name, str) for name in data):
         raise InputError(f"data must be like {{'rv': series}}, not {data!r:.60}.")
     return align({name: as_series(series) for name, series in data.items()})
-
-
-def _is_file(source: Any) -> bool:
-    # An astropy Table has a read method too.
-    is_open = hasattr(source, "read") and hasattr(source, "close")
-    return is_open or isinstance(source, str | os.PathLike)
 
 
 def _select_by_label(sheet: Sheet, wanted: dict[str, object]) -> tuple[Sheet, ColumnRoles] | None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._checks import Floats, Integers
-from ...errors import InputError, listed
+from ...errors import InputError, WarningKind, WarningText, listed
 from .. import names
 from ..arrays import as_days, as_labels
 from . import cells
@@ -84,6 +84,7 @@ class Sheet:
     star_column: int | None = None  # its position, once the rows of one star have been picked
     line_word: str = "line"
     mission: str | None = None  # "TESS" or "Kepler", where the table states it
+    legend: dict[str, str] = field(default_factory=dict)  # from comments such as "1 - FWHM"
 
     def __post_init__(self) -> None:
         if not self.columns or not len(self):
@@ -112,6 +113,10 @@ class Sheet:
     def copy(self) -> "Sheet":
         """Return a sheet of the same columns, with notes and warnings of its own."""
         return replace(self, notes=list(self.notes), warnings=list(self.warnings))
+
+    def warn(self, message: str, kind: WarningKind) -> None:
+        """Keep a warning, which is issued once the table has been read."""
+        self.warnings.append(WarningText(message, kind))
 
     def locate(self, rows: Integers | Sequence[int]) -> str:
         """Return "line 3" or "rows 2, 5" for a message: lines of a file, rows of other tables."""

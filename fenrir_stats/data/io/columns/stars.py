@@ -42,10 +42,10 @@ def rows_of_star(sheet: Sheet, star: object, wanted: object = None) -> tuple[str
     column = _column(sheet, wanted)
     labels = sheet.labels(column)
     groups = _groups(labels)
-    spelling = {_key(name): name for name in groups}
+    spelling = {star_key(name): name for name in groups}
     # A column called HD holds 10700 for HD 10700.
-    key = _key(str(star))
-    name = spelling.get(key) or spelling.get(key.removeprefix(_key(column.name)))
+    key = star_key(str(star))
+    name = spelling.get(key) or spelling.get(key.removeprefix(star_key(column.name)))
     if name is None:
         close = [spelling[each] for each in difflib.get_close_matches(key, spelling)]
         raise InputError(
@@ -83,14 +83,15 @@ def _column(sheet: Sheet, wanted: object) -> Column:
     return column
 
 
-def _key(name: str) -> str:
+def star_key(name: str) -> str:
+    """Return a star's name as it is compared: without case, spaces or underscores."""
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _groups(labels: np.ndarray) -> dict[str, Integers]:
     """Return the rows of each star, under its first spelling: HD 1 and hd1 are one star."""
     found: dict[str, list[int]] = {}
-    keys = {label: _key(label) for label in np.unique(labels).tolist()}
+    keys = {label: star_key(label) for label in np.unique(labels).tolist()}
     for row, label in enumerate(labels.tolist()):
         if label:
             found.setdefault(keys[label], []).append(row)

@@ -17,7 +17,7 @@ _WORD = re.compile(r'"([^"]*)"|(\d{4}[-/]\d\d[-/]\d\d \d\d:\S+|\S+)')
 _TWO_NUMBERS = re.compile(r"\d[.,]\d+ +[-+]?\d|\d +[-+]?\d+[.,]\d+ +[-+]?\d")
 _TRAILING_COMMENT = re.compile(r"\s#(?!N/A)")
 _PLUS_MINUS = re.compile(r"±|\+/-|\$?\\pm\$?")
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", "&": "ampersands", ",": "commas"}
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", "&": "ampersands", ",": "commas"}
 
 
 def split_on_spaces(line: str) -> list[str]:
@@ -88,7 +88,7 @@ class Layout:
 
     @property
     def separated_by(self) -> str:
-        return _SEPARATORS.get(self.separator or "", "spaces")
+        return SEPARATORS.get(self.separator or "", "spaces")
 
     def cells_of(self, line: str) -> list[str]:
         """Split a line, allowing for spaces typed in place of a tab."""
@@ -163,7 +163,7 @@ def find_layout(lines: Sequence[str], split: Splitter | None = None) -> Layout:
     if any(len(line) > 200_000 for line in sample):
         raise InputError("A line has over 200,000 characters: write one row for each time.")
     splitters: dict[str | None, Splitter] = {
-        mark: partial(split_on_separator, mark) for mark in _SEPARATORS
+        mark: partial(split_on_separator, mark) for mark in SEPARATORS
     }
     splitters = {None: split} if split else splitters | {None: split_on_spaces}
     rows = {mark: _rows_of_data(each, sample) for mark, each in splitters.items()}
@@ -220,16 +220,17 @@ def _is_space_separated(mark: str, rows: dict[str | None, list[list[str]]]) -> b
     return even and (mixed or padded)
 
 
-def fixed_width_splitter(ruler: str, lines: Sequence[str]) -> Splitter | None:
-    """Return the fixed-width split that a ruler of dashes draws, if the lines keep to it."""
-    spans = [found.span() for found in re.finditer("-+", ruler)]
-    if len(spans) < 2 or len(spans) > 2000 or "\t" in ruler:
+def ruler_spans(ruler: str) -> list[tuple[int, int]]:
+    """Return where each column starts and stops, as a ruler of dashes draws them."""
+    return [] if "\t" in ruler else [found.span() for found in re.finditer("-+", ruler)]
+
+
+def fixed_width_splitter(spans: list[tuple[int, int]], lines: Sequence[str]) -> Splitter | None:
+    """Return the split into these spans of characters, if the lines have nothing between them."""
+    edges = [0, *(edge for span in spans for edge in span)]
+    if not 2 <= len(spans) <= 2000 or edges != sorted(edges) or not lines:
         return None
-    inside = "".join(
-        f"[ |]{{{start - end}}}.{{{stop - start}}}"
-        for (start, stop), end in zip(spans, [0, *(s[1] for s in spans)], strict=False)
-    )
-    pattern = re.compile(inside + r"[ |]*")
-    if not all(pattern.fullmatch(line.ljust(spans[-1][1])) for line in lines):
+    gaps = list(zip(edges[::2], [*edges[1::2], None], strict=True))
+    if any(line[start:stop].strip(" |") for line in lines for start, stop in gaps):
         return None
     return lambda line: [line[start:stop] for start, stop in spans]

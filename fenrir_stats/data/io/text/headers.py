@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 from ... import names, units
 from .. import cells
@@ -27,6 +28,14 @@ _NUMBERED = (
     ),
 )
 _VIZIER = re.compile(r"(\S+)\s+(?:\((\S*)\)\s+)?\([A-Za-z]\d[\d.]*\)\s*(.*)")
+# A line of a CDS ReadMe, which authors paste above their data: "12- 19  F8.4  km/s  RV  Velocity".
+_BYTES = re.compile(
+    r"(?P<first>\d{1,4})(?:\s*-\s*(?P<last>\d{1,4}))?\s+[AIFED]\d[\d.]*\s+(?P<unit>\S+)\s+"
+    r"(?P<name>\S+)\s*(?P<rest>.*)"
+)
+_LEGEND = re.compile(
+    r"(?:^|[,;:(])\s*(\w{1,20})\s*(?:->|[-–:=])\s*([^\W\d][^,;:=()]{0,40})(?=$|[,;()])"
+)
 _SPEED = r"[kcd]?m ?(?:/ ?s|\.?s\^?-1)"
 _DECLARED = re.compile(
     rf"(?i)(?:(?:\b|_)units?\b\W{{0,5}}(?:are |is |in )?"
@@ -56,12 +65,17 @@ def candidate_names(line: str, layout: Layout) -> Iterator[list[str]]:
             yield [cell.strip() for cell in split_on_separator(mark, line.strip())]
     if layout.separator not in (None, "\t") and layout.separator in line:
         return
-    parts = split_on_spaces(line) if '"' in line else _NAME_WITH_UNIT.findall(line)
+    parts = names_between_spaces(line)
     if not is_prose(line):
         yield parts
     yield re.split(r"\s\s+|\t", line.strip())
     if not is_prose(line):
         yield _join_name_words(parts)
+
+
+def names_between_spaces(line: str) -> list[str]:
+    """Split a line of names on blanks, keeping each name's unit with it."""
+    return split_on_spaces(line) if '"' in line else _NAME_WITH_UNIT.findall(line)
 
 
 def _join_name_words(parts: list[str]) -> list[str]:
@@ -147,6 +161,9 @@ def described_columns(preamble: Sequence[str], width: int) -> list[Described] | 
     found: list[Described] = [(m[1], m[2], m[3]) for m in vizier if m]
     if len(found) == width:
         return found
+    entries = [m for m in map(_BYTES.fullmatch, lines) if m]
+    if len(entries) == width:
+        return [(m["name"], m["unit"], m["rest"]) for m in entries]
     for pattern in _NUMBERED:
         entries = [m for m in map(pattern.fullmatch, lines) if m]
         if [int(m["position"]) for m in entries] == list(range(1, width + 1)):
@@ -154,6 +171,29 @@ def described_columns(preamble: Sequence[str], width: int) -> list[Described] | 
             if any(names.time_rank(name) is not None for name, _, _ in found):
                 return found
     return None
+
+
+def describing_lines(preamble: Sequence[str]) -> set[int]:
+    """Return the lines that each describe one column, and so are not the names of them all."""
+    lines, found = [line.strip()[:400] for line in preamble], set[int]()
+    for pattern in (_BYTES, _VIZIER, *_NUMBERED):
+        entries = {i: m for i, m in enumerate(map(pattern.fullmatch, lines)) if m}
+        numbers = [int(m["position"]) for m in entries.values() if pattern in _NUMBERED]
+        if len(entries) > 1 and all(b == a + 1 for a, b in pairwise(numbers)):
+            found |= entries.keys()
+    return found
+
+
+def described_spans(preamble: Sequence[str]) -> list[tuple[int, int]]:
+    """Return where each column starts and stops, if lines describe them byte by byte."""
+    entries = filter(None, (_BYTES.fullmatch(line.strip()[:400]) for line in preamble))
+    return [(int(m["first"]) - 1, int(m["last"] or m["first"])) for m in entries]
+
+
+def legend(preamble: Sequence[str]) -> dict[str, str]:
+    """Return what remarks such as "1 - FWHM" or "0: RV, 1: BIS" say that each label stands for."""
+    pairs = (pair for line in preamble for pair in _LEGEND.findall(line.strip()[:400]))
+    return {label: meaning.strip() for label, meaning in pairs}
 
 
 def _unit_in(description: str) -> str | None:

@@ -10,7 +10,7 @@ from .. import cells
 from ..limits import check_size
 from ..sheet import Column, Sheet
 from . import headers
-from .delimiters import Layout, find_layout, fixed_width_splitter, strip_row
+from .delimiters import Layout, find_layout, fixed_width_splitter, ruler_spans, strip_row
 from .rows import split_rows
 
 _COMMENT = re.compile(
@@ -23,7 +23,7 @@ _RULE = re.compile(r'[\s,;|+:"]*[-=_][-=_\s,;|+:"]*')
 _RDB_TYPES = re.compile(r"\d*[NS](?:[\s,;]+\d*[NS])+[\s,;]*", re.IGNORECASE)
 _NO_NAME = re.compile(r"(?i)(?:col(?:umn)?|v|var|field|f|unnamed)[\s:_]*\d+|\d+")
 _HAS_DECIMALS = re.compile(r"\d,\d")
-_MAX_PREAMBLE = 5000
+MAX_PREAMBLE = 5000
 _MAX_CANDIDATES = 200
 
 
@@ -47,14 +47,24 @@ def is_placeholder(titles: list[str]) -> bool:
     return all(not title or _NO_NAME.fullmatch(title) for title in titles)
 
 
+def is_content(line: str) -> bool:
+    """Say whether a line is more than a comment, a blank or a ruler."""
+    return line[:1].isalnum() or not (  # most lines, without the cost of three patterns
+        _COMMENT.match(line) or _BLANK.fullmatch(line) or _RULE.fullmatch(line)
+    )
+
+
+def without_comment_mark(line: str, separator: str | None = ";") -> str:
+    """Return the text of a comment. A semicolon opens one, unless it is the `separator`."""
+    mark = _COMMENT.match(line) or (separator != ";" and _SEMICOLON_COMMENT.match(line))
+    if not mark:
+        return line
+    return ('"' if '"' in mark[0] else "") + line[mark.end() :].lstrip(" ")
+
+
 def read_plain(lines: list[str]) -> Sheet:
     """Return the table in the lines of a text file."""
-    content = [
-        index
-        for index, line in enumerate(lines)
-        if line[:1].isalnum()  # most lines, without the cost of three patterns
-        or not (_COMMENT.match(line) or _BLANK.fullmatch(line) or _RULE.fullmatch(line))
-    ]
+    content = [index for index, line in enumerate(lines) if is_content(line)]
     if not content:
         raise InputError("There are no data: the file is empty, or holds only comments.")
     # A semicolon opens a comment, unless it separates the cells.
@@ -63,15 +73,17 @@ def read_plain(lines: list[str]) -> Sheet:
     if layout.separator != ";":
         content = unmarked
     first = _first_row(lines, content, layout)
-    if first > _MAX_PREAMBLE:
+    if first > MAX_PREAMBLE:
         raise InputError(f"The data start at line {first + 1:,}: shorten what stands above them.")
-    preamble = [_uncommented(line, layout) for line in lines[:first]]
+    preamble = [without_comment_mark(line, layout.separator) for line in lines[:first]]
+    if by_bytes := _by_bytes(preamble, [lines[index] for index in content]):
+        layout = by_bytes
     layout, header = _fixed_width(lines, content, first) or (
         layout,
         _find_header(lines, preamble, set(content[:first]), layout),
     )
     body = header.rows_above + [index for index in content if index >= header.start]
-    if not header.names:
+    if not header.names and not headers.described_columns(preamble, layout.filled):
         _find_distant_header(lines, body, layout, header)
     width = max(layout.filled, len(strip_row(header.names)))
     check_size(cells=width * len(body))
@@ -109,7 +121,8 @@ def read_plain(lines: list[str]) -> Sheet:
         column.unreadable = rows.unreadable if column.kind == "number" else None
     remarks = [line for line in preamble if line != header.line]
     declared = header.velocity_unit or headers.declared_velocity_unit(remarks)
-    return Sheet(columns, rows.lines, header.notes, header.warnings, declared)
+    legend = headers.legend(remarks)
+    return Sheet(columns, rows.lines, header.notes, header.warnings, declared, legend=legend)
 
 
 def _first_row(lines: list[str], content: list[int], layout: Layout) -> int:
@@ -132,11 +145,10 @@ def _align_names(titles: list[str], used: list[bool]) -> list[str]:
     return [given.pop(0) if is_used else "" for is_used in used]
 
 
-def _uncommented(line: str, layout: Layout) -> str:
-    mark = _COMMENT.match(line) or (layout.separator != ";" and _SEMICOLON_COMMENT.match(line))
-    if not mark:
-        return line
-    return ('"' if '"' in mark[0] else "") + line[mark.end() :].lstrip(" ")
+def _by_bytes(preamble: list[str], body: list[str]) -> Layout | None:
+    """Return the layout that comments give byte by byte, if the rows keep to it."""
+    split = fixed_width_splitter(headers.described_spans(preamble), body)
+    return None if split is None else find_layout(body, split)
 
 
 def _fixed_width(lines: list[str], content: list[int], first: int) -> tuple[Layout, _Header] | None:
@@ -145,12 +157,12 @@ def _fixed_width(lines: list[str], content: list[int], first: int) -> tuple[Layo
     if len(rulers) < 2 or lines[rulers[-1]].strip() != lines[rulers[-2]].strip():
         return None
     body = [lines[index] for index in content if index > rulers[-1]]
-    split = fixed_width_splitter(lines[rulers[-1]].replace("#", "-"), body)
+    split = fixed_width_splitter(ruler_spans(lines[rulers[-1]].replace("#", "-")), body)
     if split is None:
         return None
     layout = find_layout(body, split)
     header = _Header(rulers[-1] + 1)
-    above = [_uncommented(line, layout) for line in lines[: rulers[-2]]]
+    above = [without_comment_mark(line, layout.separator) for line in lines[: rulers[-2]]]
     if described := headers.described_columns(above, layout.width):
         header.names = [name for name, _, _ in described]
     else:
@@ -167,11 +179,13 @@ def _find_header(
     numbered = strip_row(layout.split(lines[first]))
     if [cell for cell in numbered if cell] == [str(i) for i in range(sum(map(bool, numbered)))]:
         return _Header(first + 1)  # pandas numbers the columns that have no names
+    describing = headers.describing_lines(preamble)
     # The nearest line wins, and one that is not a comment wins over any comment.
     candidates = [
         index
         for index in sorted(range(first), key=lambda i: (i not in content, -i))
         if (index in content or index >= first - _MAX_CANDIDATES)
+        and index not in describing
         and not _is_rule_or_blank(preamble[index])
         and not headers.is_key_and_value(preamble[index])
         and not (index in content and layout.is_partial_data(preamble[index]))
@@ -181,7 +195,7 @@ def _find_header(
     top = -1 if found is None else found[0]
     for index in range(top + 1, first):
         line = preamble[index]
-        if _is_rule_or_blank(line) or not line.strip():
+        if _is_rule_or_blank(line) or not line.strip() or index in describing - content:
             continue
         row = headers.units_in(line, layout)
         speeds = {units.unit_text(c) for c in row or () if units.metres_per_second(c)}
@@ -236,7 +250,7 @@ def _find_distant_header(
     ]
     comments = [i for i in comments if i not in near and lines[i].strip("# ")]
     for index in among + comments[:_MAX_CANDIDATES]:
-        line = _uncommented(lines[index], layout)
+        line = without_comment_mark(lines[index], layout.separator)
         if headers.is_key_and_value(line) or layout.is_partial_data(line):
             continue
         for row in headers.candidate_names(line, layout):
