@@ -14,8 +14,9 @@ from spleaf.cov import Cov
 
 import fenrir_stats as fs
 from fenrir_stats._threads import single_threaded
-from fenrir_stats.analysis.fitting.family import Family, parameters_of
-from fenrir_stats.analysis.fitting.likelihood import ProcessLikelihood
+from fenrir_stats.analysis.star.family import Family
+from fenrir_stats.analysis.star.likelihood import StarLikelihood
+from fenrir_stats.analysis.star.priors import parameters_of
 from fenrir_stats.gp.matrix import Matrix
 from fenrir_stats.gp.terms import terms_of
 from fenrir_stats.inference.chain import Chain
@@ -44,7 +45,7 @@ PEER_SETTINGS = {
 }
 
 
-def problem(size: int) -> tuple[ProcessLikelihood, Callable[[], dict[str, float]]]:
+def problem(size: int) -> tuple[StarLikelihood, Callable[[], dict[str, float]]]:
     """Return a likelihood of `size` points, and a source of parameters that never repeat."""
     rng = np.random.default_rng(0)
     counts = {"rv": size * 567 // 6016}
@@ -55,10 +56,10 @@ def problem(size: int) -> tuple[ProcessLikelihood, Callable[[], dict[str, float]
     }
     space = Space(parameters_of(data, "sun", False, None, {}))
     start, steps = space.coordinates({}), itertools.count()
-    return ProcessLikelihood(FAMILY, data), lambda: space.values(start + 1e-7 * next(steps))
+    return StarLikelihood(FAMILY, data), lambda: space.values(start + 1e-7 * next(steps))
 
 
-def peer_cov(peer: fenrir.SpotsLatDistMag, likelihood: ProcessLikelihood) -> Cov:
+def peer_cov(peer: fenrir.SpotsLatDistMag, likelihood: StarLikelihood) -> Cov:
     epochs = likelihood.epochs
     index = list(epochs.index.values())
     windows = term.Matern12Kernel(1.0, 50.0), term.Matern12Kernel(1.0, 3000.0)

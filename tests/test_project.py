@@ -40,10 +40,11 @@ FOLDERS = {
     "analysis.surveys": {"gaussianity"},
     "analysis.polyspectra": {"planets"},
     "analysis.predictions": set(),
-    "analysis.fitting": {"planets"},
-    "analysis.spots": {"fitting", "planets"},
-    "analysis.false_planets": {"fitting", "planets", "spots"},
-    "analysis.comparison": {"fitting", "planets", "polyspectra"},
+    "analysis.star": {"planets"},
+    "analysis.fitting": {"star", "planets"},
+    "analysis.spots": {"star", "fitting", "planets"},
+    "analysis.false_planets": {"star", "planets", "spots"},
+    "analysis.comparison": {"star", "fitting", "planets", "polyspectra"},
 }
 KNOWS_NO_STAR = {"inference": {"data", "preprocess"}}
 SOLE_IMPORTER = {"matplotlib": "plots", "spleaf": "gp", "emcee": "inference"}

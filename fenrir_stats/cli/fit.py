@@ -1,4 +1,4 @@
-"""Fit the FENRIR Gaussian process to radial velocities, and to any photometry and indicators.
+"""Fit a star's activity and planets to radial velocities, and to any photometry and indicators.
 
 The model goes to NAME_model.toml in the current folder, or to --output; 'simulate', 'map' and
 'compare' read it. With --samples the posterior is sampled too. The chain is saved as it grows, to
@@ -9,6 +9,8 @@ examples:
   fenrir-stats fit star.rdb --photometry flux.csv --samples 200 --corner corner.png
   fenrir-stats fit star.rdb --indicator rhk --indicator fwhm
   fenrir-stats fit star.rdb --prior inclination=60 --prior decay=loguniform:10,100
+  fenrir-stats fit star.rdb --indicator fwhm --planet 7.3 --stellar-mass 0.73:0.02 \\
+      --samples 1000 --latex table.tex --report star.html
 """
 
 import argparse
@@ -18,7 +20,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..report.document import Text, printable
-from ..report.files import check_outputs, write_plot
+from ..report.files import check_outputs, write_atomic, write_plot
 from . import options
 from .reading import add_indicator_argument, add_reading_arguments, read_channels
 
@@ -33,9 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--photometry", metavar="FILE", help="a table of fluxes, on its own epochs")
     for role in _ROLES:
         add(f"--photometry-{role}", metavar="COLUMN", help=f"as --{role}, for that table")
-    options.add_planet_arguments(parser)
+    options.add_planet_arguments(parser, "planets, fitted together with the activity")
+    options.add_mask_arguments(parser)
+    options.add_bin_argument(parser.add_argument_group("binning"))
     add = parser.add_argument_group("the model").add_argument
     add("--rotation-period", type=float, metavar="P", help="a guide, in days, good to 25%%")
+    add("--stellar-mass", type=options.stellar_mass, metavar="M[:ERROR]", help="in solar masses")
+    add(
+        "--outliers",
+        action=argparse.BooleanOptionalAction,
+        help="widen the error bars of outliers (default: only with planets)",
+    )
     add("--preset", choices=("star", "sun"), default="star", help="of priors (default star)")
     add(
         "--prior",
@@ -51,12 +61,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples", type=int, default=0, metavar="N", help="independent ones wanted; needs emcee")
     add("--max-steps", type=int, default=100_000, metavar="N", help="(default 100000)")
     add("--chain", metavar="F.npz", help="where the chain is saved and resumed from")
-    add("--workers", type=int, metavar="N", help="processes (default: one a core, up to 4)")
+    add("--workers", type=int, metavar="N", help="processes (default: up to 4 on long series)")
     add("--seed", type=int, default=0, metavar="N", help="of the chain (default 0)")
     add = options.add_report_arguments(parser).add_argument
     add("--output", metavar="F.toml", help="save the model here")
     add("--kernel", metavar="F.png", help="save a figure of the kernel")
     add("--corner", metavar="F.png", help="save the corner plot; needs --samples")
+    add("--latex", metavar="F.tex", help="save the table of priors and posteriors")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -70,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.samples and (arguments.corner or chain):
         raise InputError("--corner and --chain need the posterior's samples: add --samples 200.")
     plots = [arguments.plot, arguments.kernel, arguments.corner]
-    outputs = [output, chain, *plots, arguments.report]
+    outputs = [output, chain, *plots, arguments.report, arguments.latex]
     check_outputs(outputs, [arguments.file, arguments.photometry])
     from ..analysis.fitting.fit import fit
 
@@ -84,6 +95,10 @@ def run(arguments: argparse.Namespace) -> int:
         data,
         rotation_period=arguments.rotation_period,
         **options.planet_options(arguments),
+        **options.mask_options(arguments),
+        bin_hours=arguments.bin_hours,
+        stellar_mass=arguments.stellar_mass,
+        outliers=arguments.outliers,
         preset=arguments.preset,
         priors=priors,
         brightening=arguments.brightening,
@@ -100,6 +115,8 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.json:
         for name, series in data.items():
             options.emit("\n" + Text(" ".join([f"Read as {name}.", *series.source.notes])).text())
+    if arguments.latex:
+        write_atomic(arguments.latex, result.to_latex())
     if arguments.kernel:
         write_plot(arguments.kernel, result.plot_kernel())
     if arguments.corner:

@@ -15,7 +15,7 @@ def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what is removed first (with one offset per instrument)")
     add = group.add_argument
     add("--trend-degree", type=int, default=1, metavar="N", help="of the polynomial (default 1)")
-    add("--bin-hours", type=float, metavar="H", help="bin each instrument; 24 bins by night")
+    add_bin_argument(group)
     add(
         "--remove-period",
         type=float,
@@ -33,6 +33,11 @@ def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_mask_arguments(parser)
     add_planet_arguments(parser)
+
+
+def add_bin_argument(group: Any) -> None:
+    summary = "bin each instrument; 24 bins by night"
+    group.add_argument("--bin-hours", type=float, metavar="H", help=summary)
 
 
 def add_mask_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,8 +94,20 @@ def mask_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: given for name, given in masks.items() if given}
 
 
-def add_planet_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("planets, fitted and removed first")
+def stellar_mass(text: str) -> tuple[float, float]:
+    mass, colon, error = text.partition(":")
+    try:
+        return float(mass), float(error) if colon else 0.0
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a mass in solar masses, as 0.73, or one with its error, as 0.73:0.02"
+        ) from None
+
+
+def add_planet_arguments(
+    parser: argparse.ArgumentParser, title: str = "planets, fitted and removed first"
+) -> None:
+    group = parser.add_argument_group(title)
     either = group.add_mutually_exclusive_group()
     either.add_argument(
         "--planet",

@@ -3,6 +3,7 @@
 Any other covariance is approximated by a sum of them.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -52,7 +53,7 @@ def lorentzian_product(height: float, timescales: Sequence[float], span: float) 
     `span` is the length of the data in days.
     """
     scales = sorted(scale for scale in timescales if scale > 1e-30 * max(timescales))
-    gaps = np.diff(np.log(scales)).tolist()
+    gaps = [math.log(longer / shorter) for shorter, longer in itertools.pairwise(scales)]
     if len(gaps) == 1 and gaps[0] < _EQUAL and span < _MATERN_SPAN * scales[0]:
         return [Envelope(height / (2 * sum(scales)), sum(scales) / 2, slope=1.0)]
     if len(gaps) == 2 and sum(gaps) < 2 * _TRIPLE_GAP:

@@ -263,12 +263,13 @@ class GaussianProcess(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each channel's data, less offsets, over its prediction, and return the axes."""
+        from ..plots.measurements import grid_in_seasons
         from ..plots.process import draw_channels
 
-        panels = {}
+        panels, grid = {}, grid_in_seasons(self._matrix.epochs.time, 8000)
         for name, residual in self._matrix.epochs.split(self._residual).items():
             series = self.data[name]
-            fine = np.union1d(np.linspace(series.time[0], series.time[-1], 8000), series.time)
+            fine = np.union1d(grid, series.time)
             # The variance costs a pass over the data for each epoch, so long series get fewer.
             coarse = fine[:: 1 + len(fine) * len(self._residual) // _PLOTTED_PAIRS]
             mean = self.predict(fine, channel=name, variance=False).mean

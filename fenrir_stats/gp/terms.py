@@ -44,13 +44,8 @@ class Term(NamedTuple):
         return self.envelope(lag) * np.polyval(power[::-1], phasor).real
 
 
-def terms_of(
-    model: Model, names: Names, harmonics: int, span: float, known: Nodes | None = None
-) -> list[Term]:
-    """Return the terms of the channels `names`, for data that cover `span` days.
-
-    `known` are the nodes of the model's one `Spots`, if they are at hand.
-    """
+def terms_of(model: Model, names: Names, harmonics: int, span: float) -> list[Term]:
+    """Return the terms of the channels `names`, for data that cover `span` days."""
     if not model.stationary:
         raise InputError(
             "This model's rate or latitudes change with time, so its covariance depends on more "
@@ -63,7 +58,7 @@ def terms_of(
         if set(names).isdisjoint(part.channel_names):
             continue
         if isinstance(part, Spots):
-            found = _spots(part, names, known or nodes(part, harmonics, order=2), span)
+            found = _spots(part, names, nodes(part, harmonics, order=2), span)
         elif isinstance(part, RedNoise):
             found = _red_noise(part, names)
         elif isinstance(part, Granulation):

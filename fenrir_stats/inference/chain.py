@@ -16,6 +16,11 @@ VERSION = 1
 TRUSTED_LENGTH = 50
 MOST_ROWS = 4096
 _BURN_IN = 0.2
+_REMEDY = "It was left as it is: move it away, or give the chain another name."
+
+
+def foreign_chain(path: PathLike, hint: str = "") -> InputError:
+    return InputError(f"{path} is the chain of other data, priors or options.{hint} {_REMEDY}")
 
 
 @dataclass
@@ -77,9 +82,8 @@ class Chain:
         write_arrays(path, VERSION, arrays | {"summary": json_line(summary)})
 
     @classmethod
-    def read(cls, path: PathLike, problem: str) -> "Chain":
-        """Return the chain in a file, if it is whole and belongs to this `problem`."""
-        remedy = "It was left as it is: move it away, or give the chain another name."
+    def read(cls, path: PathLike, problem: str | None = None) -> "Chain":
+        """Return the chain in a file, if it is whole and belongs to any `problem` given."""
         try:
             with open(path, "rb") as stream, np.load(stream, allow_pickle=False) as content:
                 version = int(content["format"])
@@ -91,14 +95,14 @@ class Chain:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from None
         except Exception:
             # A wrong byte can raise almost anything, and each new compression adds its own error.
-            raise InputError(f"{path} is damaged, or is not a chain. {remedy}") from None
+            raise InputError(f"{path} is damaged, or is not a chain. {_REMEDY}") from None
         if version > VERSION:
             raise InputError(
                 f"{path} has format version {version}, and this fenrir_stats reads up to "
                 f"{VERSION}: upgrade the package."
             )
-        if chain.problem != problem:
-            raise InputError(f"{path} is the chain of other data, priors or options. {remedy}")
+        if problem not in (None, chain.problem):
+            raise foreign_chain(path)
         return chain
 
     def _require_consistent(self) -> None:

@@ -5,7 +5,6 @@ any walker has been there and after the last has left.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -45,15 +44,16 @@ class _Unbounded:
 
 
 def approximate_modes(
-    posterior: Posterior, point: Floats, explore: Sequence[str]
+    posterior: Posterior, point: Floats, explore: Sequence[str], others: Sequence[Floats] = ()
 ) -> list[dict[str, Any]]:
     """Return the "center" and a covariance "root" of each mode found, as built-in values.
 
-    The search starts from `point`, and from both ends of the prior of each parameter in `explore`.
+    The search starts from `point`, from `others`, and from both ends of the prior of each parameter
+    in `explore`.
     """
     space, found = posterior.space, list[tuple[float, Floats, Floats]]()
     density: Any = _Unbounded(posterior)
-    for start in (point, *_profile_ends(posterior, point, explore)):
+    for start in (point, *others, *_profile_ends(posterior, point, explore)):
         place = np.clip((start - space.low) / (space.high - space.low), 1e-3, 1 - 1e-3)
         level, center = maximize_posterior(density, logit(place), _ITERATIONS)
         apart = (np.linalg.norm(np.linalg.solve(root.T, center - c)) for _, c, root in found)
@@ -86,7 +86,7 @@ def _profile_ends(posterior: Posterior, point: Floats, names: Sequence[str]) -> 
     for name in names:
         axis, parameter = space.names.index(name), space.parameters[name]
         for value in parameter.quantiles([0.01, 0.99]).tolist():
-            held = Space({**space.parameters, name: replace(parameter, prior=value)})
+            held = space.holding({name: value})
             others = maximize_posterior(
                 Posterior(posterior.likelihood, held), np.delete(start, axis), _PROFILE_ITERATIONS
             )

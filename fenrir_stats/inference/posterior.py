@@ -1,7 +1,7 @@
 """The posterior of any likelihood's parameters, with its linear ones marginalised."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from .._checks import Floats
 from ..errors import InputError
 from .priors import Space
 
-# The parameters by name, and one unit normal for each linear parameter.
-Task: TypeAlias = tuple[Mapping[str, float], Floats]
+# The parameters by name, and one unit normal for each linear parameter if they are to be drawn.
+Task: TypeAlias = tuple[Mapping[str, float], Floats | None]
 
 
 class Likelihood(Protocol):
@@ -30,15 +30,20 @@ class Likelihood(Protocol):
 AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood, covariant=True)
 
 
-def evaluate_task(likelihood: Likelihood, task: Task) -> Floats:
-    """Return ln L, or -inf where there is none, followed by a draw of the linear parameters."""
-    values, normals = task
-    try:
-        log_likelihood, mean, root = likelihood.evaluate(values)
-    except (InputError, np.linalg.LinAlgError, OverflowError):
-        return np.append(-np.inf, 0 * normals)
-    finite = log_likelihood if np.isfinite(log_likelihood) else -np.inf
-    return np.append(finite, mean + normals @ root)
+def evaluate_tasks(likelihood: Likelihood, tasks: Sequence[Task]) -> Floats:
+    """Return for each ln L, or -inf where there is none, then a draw of the linear parameters."""
+    table = np.zeros((len(tasks), 1 + len(likelihood.linear_names)))
+    for row, (values, normals) in zip(table, tasks, strict=True):
+        try:
+            row[0], mean, root = likelihood.evaluate(values)
+        except (InputError, np.linalg.LinAlgError, OverflowError):
+            row[0] = -np.inf
+        else:
+            if normals is not None:
+                row[1:] = mean + normals @ root
+    failed = ~np.isfinite(table).all(axis=1)
+    table[failed, 0], table[failed, 1:] = -np.inf, 0.0
+    return table
 
 
 class Posterior(Generic[AnyLikelihood]):
@@ -47,11 +52,11 @@ class Posterior(Generic[AnyLikelihood]):
     def __init__(self, likelihood: AnyLikelihood, space: Space) -> None:
         self.likelihood, self.space = likelihood, space
         # The sampler replaces this while it has worker processes.
-        self.evaluate_all: Callable[[list[Task]], Iterable[Floats]] = self.evaluate_here
+        self.evaluate_all: Callable[[list[Task]], Floats] = self.evaluate_here
 
     def __call__(self, points: Floats) -> Floats:
         """Return the density whose maximum is sought."""
-        return self._table(points, np.zeros((len(points), len(self.likelihood.linear_names))))[:, 0]
+        return self._table(points, [None] * len(points))[:, 0]
 
     def sampled(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Return for each row the density of the coordinates, then drawn linear parameters."""
@@ -60,13 +65,15 @@ class Posterior(Generic[AnyLikelihood]):
         table[:, 0] += self.space.log_jacobian(points)
         return table
 
-    def evaluate_here(self, tasks: list[Task]) -> list[Floats]:
-        return [evaluate_task(self.likelihood, task) for task in tasks]
+    def evaluate_here(self, tasks: list[Task]) -> Floats:
+        return evaluate_tasks(self.likelihood, tasks)
 
-    def _table(self, points: Floats, normals: Floats) -> Floats:
-        table = np.column_stack([self.space.log_prior(points), 0 * normals])
+    def _table(self, points: Floats, normals: Any) -> Floats:
+        space, table = self.space, np.zeros((len(points), 1 + len(self.likelihood.linear_names)))
+        table[:, 0] = space.log_prior(points)
         inside = np.flatnonzero(np.isfinite(table[:, 0]))
-        tasks: list[Task] = [(self.space.values(points[row]), normals[row]) for row in inside]
-        for row, answer in zip(inside, self.evaluate_all(tasks), strict=True):
-            table[row] += answer
+        rows = zip(space.table(points[inside]).tolist(), inside.tolist(), strict=True)
+        table[inside] += self.evaluate_all(
+            [(space.held | dict(zip(space.names, x, strict=True)), normals[at]) for x, at in rows]
+        )
         return table

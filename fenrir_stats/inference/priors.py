@@ -2,44 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from scipy import stats
 
 from .._checks import Floats, number
 from ..errors import InputError
+from .densities import Density
 
-
-class _Cosine(stats.rv_continuous):
-    """The density cos x between 0 and 90 degrees."""
-
-    def _pdf(self, x: Floats) -> Floats:
-        return np.radians(np.cos(np.radians(x)))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return np.sin(np.radians(x))
-
-    def _ppf(self, q: Floats) -> Floats:
-        return np.degrees(np.arcsin(q))
-
-
-class _Sine(stats.rv_continuous):
-    """The density sin x between 0 and 90 degrees, of an axis that may point anywhere."""
-
-    def _pdf(self, x: Floats) -> Floats:
-        return np.radians(np.sin(np.radians(x)))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return 1 - np.cos(np.radians(x))
-
-    def _ppf(self, q: Floats) -> Floats:
-        return np.degrees(np.arccos(1 - q))
-
-
-cosine, sine = _Cosine(a=0, b=90, name="cosine"), _Sine(a=0, b=90, name="sine")
+# The coordinates of a polar pair stay within this, where tanh of its square is 1 to eight digits.
+_POLAR_EDGE = 3.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +21,9 @@ class Parameter:
     """A number to fit, or to hold if its `prior` is a number.
 
     `limits` are physical. The optimiser and sampler move in a coordinate, which is ln x if
-    `logarithmic`; otherwise ``asinh(x / scale)``, linear near zero and logarithmic beyond `scale`.
+    `logarithmic`; otherwise ``asinh((x - origin) / scale)``, linear within `scale` of the `origin`
+    and logarithmic beyond. A radius that can reach 0, such as an eccentricity, names its `angle`,
+    whose prior is uniform over 360 degrees: the two then share Cartesian coordinates.
     """
 
     name: str
@@ -57,6 +33,8 @@ class Parameter:
     limits: tuple[float, float] = (0.0, math.inf)
     logarithmic: bool = False
     scale: float = 1.0
+    origin: float = 0.0
+    angle: str | None = None
 
     @property
     def free(self) -> bool:
@@ -82,43 +60,54 @@ class Parameter:
             )
         return prior
 
+    @cached_property
+    def density(self) -> Density:
+        return Density(self.prior)
+
+    @cached_property
+    def probabilities(self) -> tuple[float, float]:
+        """The prior's cumulative probability at each of the limits."""
+        low, high = self.prior.cdf(np.array(self.limits)).tolist()
+        return low, high
+
     def quantiles(self, probabilities: Any) -> Floats:
         """Return quantiles of the part of the prior that lies within the limits."""
-        low, high = self.prior.cdf(np.array(self.limits))
-        inverse = getattr(self.prior, "ppf", None) or self.prior.icdf
-        return np.clip(inverse(low + (high - low) * np.asarray(probabilities)), *self.limits)
+        low, high = self.probabilities
+        found = self.density.quantile(low + (high - low) * np.asarray(probabilities))
+        return np.minimum(np.maximum(found, self.limits[0]), self.limits[1])
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value, leaving out 1e-12 of the prior at each end."""
+        low, high = self.quantiles([1e-12, 1 - 1e-12]).tolist()
+        return max(low, 1e-30) if self.logarithmic else low, high
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """The range of the coordinate, just inside that of the prior."""
-        low, high = self.quantiles([1e-12, 1 - 1e-12])
-        low, high = self.coordinate(np.array([max(low, 1e-30) if self.logarithmic else low, high]))
+        low, high = self.coordinate(np.array(self.support))
         margin = 1e-9 * (high - low)
         return float(low + margin), float(high - margin)
 
     def coordinate(self, value: Any) -> Any:
-        return np.log(value) if self.logarithmic else np.arcsinh(value / self.scale)
-
-    def value(self, coordinate: Any) -> Any:
-        return np.exp(coordinate) if self.logarithmic else self.scale * np.sinh(coordinate)
-
-    def log_prior(self, coordinate: Floats) -> Floats:
-        """Return the log density: per unit logarithm if `logarithmic`, else per unit of value."""
-        low, high = self.bounds
-        within = np.clip(coordinate, low, high)
-        density = self.prior.logpdf(self.value(within)) + self.logarithmic * within
-        return np.where((within == coordinate) & ~np.isnan(density), density, -np.inf)
+        return np.log(value) if self.logarithmic else np.arcsinh((value - self.origin) / self.scale)
 
     def described(self) -> str:
         """Return the prior in a few characters."""
         family = getattr(getattr(self.prior, "dist", None), "name", None)
         if family in ("uniform", "loguniform", "sine", "cosine"):
-            return "{} {:.4g} to {:.4g}".format(family, *self.prior.support())
+            return "{} {} to {}".format(family, *map(self.rounded, self.prior.support()))
         if family is None:
             return type(self.prior).__name__
-        given = [f"{value:.4g}" for value in self.prior.args]
-        given += [f"{key}={value:.4g}" for key, value in self.prior.kwds.items()]
+        given = list(map(self.rounded, self.prior.args))
+        given += [f"{key}={self.rounded(value)}" for key, value in self.prior.kwds.items()]
         return f"{family}({', '.join(given)})"
+
+    def rounded(self, value: float) -> str:
+        """Return one of the prior's numbers, with digits enough to resolve its width."""
+        low, high = self.quantiles([0.16, 0.84]).tolist()
+        narrowness = max(abs(low) / max(high - low, 1e-300), 1.0)
+        return f"{value:.{min(max(4, math.ceil(math.log10(narrowness)) + 2), 15)}g}"
 
 
 class Space:
@@ -126,30 +115,73 @@ class Space:
 
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
         self.parameters = parameters
-        self.free = [parameter for parameter in parameters.values() if parameter.free]
+        self.free = free = [parameter for parameter in parameters.values() if parameter.free]
         self.held = {name: p.prior for name, p in parameters.items() if not p.free}
-        self.names = [parameter.name for parameter in self.free]
-        self.low, self.high = np.array([p.bounds for p in self.free]).reshape(-1, 2).T
+        self.names = [parameter.name for parameter in free]
+        self.low, self.high = np.array([p.bounds for p in free]).reshape(-1, 2).T
+        self._logarithmic = np.array([p.logarithmic for p in free], bool)
+        self._origin, self._scale = np.array([(p.origin, p.scale) for p in free]).reshape(-1, 2).T
+        # With Cartesian coordinates at a distance ρ from 0, the radius is its greatest × tanh ρ².
+        self._polar = [
+            (axis, self.names.index(p.angle), p.support[1], parameters[p.angle].support[0])
+            for axis, p in enumerate(free)
+            if p.angle is not None and p.angle in self.names
+        ]
+        self._plain = ~self._logarithmic
+        for radius, angle, *_ in self._polar:
+            pair = [radius, angle]
+            self.low[pair], self.high[pair], self._plain[pair] = -_POLAR_EDGE, _POLAR_EDGE, False
+
+    def holding(self, values: Mapping[str, float]) -> Self:
+        """Return the space with these parameters held."""
+        held = {name: replace(self.parameters[name], prior=float(x)) for name, x in values.items()}
+        return type(self)({**self.parameters, **held})
 
     def coordinates(self, values: Mapping[str, float]) -> Floats:
-        """Return the point with these values, or the usual starts, moved well inside the priors."""
-        point = []
+        """Return the point with these values, or the usual starts, moved inside the priors."""
+        row = []
         for p in self.free:
-            low, high = p.quantiles([1e-9, 1 - 1e-9])
             value = values.get(p.name, p.start)
-            point.append(p.coordinate(value if low < value < high else p.quantiles(0.5)))
-        return np.array(point, dtype=float)
+            low, high = p.quantiles([1e-9, 1 - 1e-9])
+            inside = p.name in values or low < value < high
+            row.append(min(max(value, low), high) if inside else p.quantiles(0.5))
+        point = np.array([p.coordinate(x) for p, x in zip(self.free, row, strict=True)], float)
+        for radius, angle, greatest, _ in self._polar:
+            distance = math.sqrt(math.atanh(min(row[radius] / greatest, 1 - 1e-7)))
+            turn = math.radians(row[angle])
+            point[[radius, angle]] = distance * math.cos(turn), distance * math.sin(turn)
+        return np.clip(point, self.low, self.high)
+
+    def table(self, points: Floats) -> Floats:
+        """Return the value of each free parameter in the place of its coordinate."""
+        table = np.where(
+            self._logarithmic, np.exp(points), self._origin + self._scale * np.sinh(points)
+        )
+        for radius, angle, greatest, first in self._polar:
+            x, y = points[..., radius], points[..., angle]
+            table[..., radius] = greatest * np.tanh(x * x + y * y)
+            table[..., angle] = (np.degrees(np.arctan2(y, x)) - first) % 360 + first
+        return table
 
     def values(self, point: Floats) -> dict[str, Any]:
         """Return every parameter by name, the held ones too."""
-        columns = np.moveaxis(point, -1, 0)
-        return self.held | {p.name: p.value(z) for p, z in zip(self.free, columns, strict=True)}
+        table = self.table(point)
+        columns = table.tolist() if table.ndim == 1 else list(np.moveaxis(table, -1, 0))
+        return self.held | dict(zip(self.names, columns, strict=True))
 
     def log_prior(self, points: Floats) -> Floats:
-        parts = [p.log_prior(z) for p, z in zip(self.free, points.T, strict=True)]
-        return sum(parts, np.zeros(len(points)))
+        """Return the log density: by the logarithm where `logarithmic`, else by the value."""
+        within = np.minimum(np.maximum(points, self.low), self.high)
+        total = within[:, self._logarithmic].sum(axis=1)
+        for p, column in zip(self.free, self.table(within).T, strict=True):
+            total += p.density.logpdf(column)
+        return np.where((within == points).all(axis=1) & (total < np.inf), total, -np.inf)
 
     def log_jacobian(self, points: Floats) -> Floats:
         """Return what turns `log_prior` into a density of the coordinates, up to a constant."""
-        plain = points[..., [not parameter.logarithmic for parameter in self.free]]
-        return np.logaddexp(plain, -plain).sum(axis=-1)
+        plain = points[..., self._plain]
+        total = np.logaddexp(plain, -plain).sum(axis=-1)
+        for radius, angle, *_ in self._polar:
+            square = points[..., radius] ** 2 + points[..., angle] ** 2
+            total = total - 2 * np.logaddexp(square, -square)
+        return total

@@ -1,13 +1,13 @@
 """Metropolis–Hastings proposals that are learnt from the earlier samples.
 
-Each is called as emcee's ``MHMove`` does, and returns new points with the logarithm of the ratio of
+Each takes points and a ``RandomState``, and returns new points with the logarithm of the ratio of
 the backward to the forward proposal density.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from .._checks import Floats
 
@@ -15,7 +15,8 @@ _SCORES = np.linspace(-2.7, 2.7, 13)
 _DEGREES_OF_FREEDOM = 12
 _MAX_POINTS, _ROUNDS = 6000, 15
 # How much of its place within a component a point keeps. At 0 the proposal is an independent draw.
-_MEMORIES = (0.0, 0.5, 0.8, 0.95)
+_MEMORIES = np.array([0.0, 0.5, 0.8, 0.95])
+_SUBSETS = np.array([0.1, 0.3, 1.0])
 
 
 class DifferenceProposal:
@@ -31,7 +32,7 @@ class DifferenceProposal:
     def __call__(self, points: Floats, random: Any) -> tuple[Floats, Floats]:
         count, size = points.shape
         one, other = self._past[random.randint(len(self._past), size=(2, count))]
-        moved = random.rand(count, size) < random.choice([0.1, 0.3, 1.0], (count, 1))
+        moved = random.rand(count, size) < _SUBSETS[random.randint(len(_SUBSETS), size=(count, 1))]
         moved[np.arange(count), random.randint(size, size=count)] = True
         # The best length for a Gaussian, and shorter ones for an archive that spans several modes.
         length = 2.38 / np.sqrt(2 * moved.sum(axis=1)) * 2 ** random.uniform(-2, 0.5, count)
@@ -51,13 +52,15 @@ class MixtureProposal:
     def __init__(self, history: Floats, rng: np.random.Generator) -> None:
         past = history.reshape(-1, history.shape[2])
         past = past[rng.permutation(len(past))[:_MAX_POINTS]]
-        knots = np.quantile(past, stats.norm.cdf(_SCORES), axis=0)
+        knots = np.quantile(past, special.ndtr(_SCORES), axis=0)
         knots += (1e-3 * past.std(axis=0) + 1e-12) * _SCORES[:, None]
         # The transform is extrapolated far past the outer knots, so any point can be proposed.
         self._knots, self._scores = (
             np.concatenate([[x[0] - 1e6 * (x[1] - x[0])], x, [x[-1] + 1e6 * (x[-1] - x[-2])]])
             for x in (knots, _SCORES)
         )
+        self._slopes = np.diff(self._scores)[:, None] / np.diff(self._knots, axis=0)
+        self._axes = np.arange(past.shape[1])
         scores = self._normal_scores(past)[0]
         weights, means, covariances = _mixture(scores, past @ _slowest_direction(history))
         # A small mode is offered more often than it is visited, so that its weight settles.
@@ -70,12 +73,16 @@ class MixtureProposal:
 
     def _normal_scores(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the normal scores, and the logarithm of the Jacobian of that change."""
-        scores, log_jacobian = np.empty_like(points), np.zeros(len(points))
-        for axis, knots in enumerate(self._knots.T):
-            scores[:, axis] = np.interp(points[:, axis], knots, self._scores)
-            piece = np.searchsorted(knots[1:-1], points[:, axis])
-            log_jacobian += np.log(np.diff(self._scores) / np.diff(knots))[piece]
-        return scores, log_jacobian
+        piece = np.sum(points >= self._knots[1:-1, None], axis=0)
+        slope, knot = self._slopes[piece, self._axes], np.maximum(piece, 1)
+        scores = self._scores[knot] + slope * (points - self._knots[knot, self._axes])
+        return scores, np.log(slope).sum(axis=1)
+
+    def _points(self, scores: Floats) -> Floats:
+        """Undo `_normal_scores`."""
+        piece = np.searchsorted(_SCORES, scores, side="right")
+        slope, knot = self._slopes[piece, self._axes], np.maximum(piece, 1)
+        return self._knots[knot, self._axes] + (scores - self._scores[knot]) / slope
 
     def _locate(self, points: Floats) -> tuple[Floats, Floats]:
         """Return, by component and point, the whitened place and the weighted log density."""
@@ -93,14 +100,12 @@ class MixtureProposal:
         # A t variable is a Gaussian one of random precision, which is drawn given the place.
         rate = (_DEGREES_OF_FREEDOM + np.sum(place**2, axis=1, keepdims=True)) / 2
         precision = random.gamma((_DEGREES_OF_FREEDOM + size) / 2, 1 / rate)
-        memory = random.choice(_MEMORIES, (count, 1))
+        memory = _MEMORIES[random.randint(len(_MEMORIES), size=(count, 1))]
         place = memory * place + np.sqrt((1 - memory**2) / precision) * random.randn(count, size)
-        anywhere = random.choice(len(self._weights), count, p=self._weights)
+        anywhere = np.searchsorted(self._weights.cumsum()[:-1], random.rand(count))
         target = np.where(random.rand(count) < 0.7, anywhere, source)
         scores = self._means[target] + np.einsum("ni,nij->nj", place, self._roots[target])
-        proposed = np.column_stack(
-            [np.interp(s, self._scores, k) for s, k in zip(scores.T, self._knots.T, strict=True)]
-        )
+        proposed = self._points(scores)
         after = self._locate(proposed)[1]
         return proposed, np.logaddexp.reduce(before) - np.logaddexp.reduce(after)
 

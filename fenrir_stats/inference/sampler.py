@@ -1,4 +1,4 @@
-"""Sampling a posterior with emcee, in blocks that can be saved and resumed."""
+"""Sampling a posterior by Metropolis–Hastings, in blocks that can be saved and resumed."""
 
 import contextlib
 import itertools
@@ -8,9 +8,9 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import stats
@@ -23,7 +23,7 @@ from ..report.progress import progress_bar
 from .chain import TRUSTED_LENGTH, Chain
 from .modes import approximate_modes, draw_from_mode
 from .optimize import widths
-from .posterior import Likelihood, Posterior, evaluate_task
+from .posterior import Likelihood, Posterior, evaluate_tasks
 from .proposal import DifferenceProposal, MixtureProposal
 
 BLOCK = 50
@@ -32,6 +32,12 @@ _LEARN_AFTER = 50
 # The moves learn from the history, so few walkers do, and each runs longer for the same cost.
 _WALKERS = 16
 _MADE_UP_POINTS = 1500
+_SHORT_RUN = 250
+# The shares of the steps: differences of earlier samples, and the caller's own jumps.
+_DIFFERENCES, _JUMPS = 0.2, 0.15
+
+# From points and a ``RandomState``: new points, and ln(backward / forward proposal density).
+Proposal: TypeAlias = Callable[[Floats, Any], tuple[Floats, Floats]]
 
 
 def require_emcee() -> Any:
@@ -43,9 +49,35 @@ def require_emcee() -> Any:
     return emcee
 
 
-def first_walkers(posterior: Posterior, point: Floats, rng: np.random.Generator) -> Floats:
+def new_chain(
+    posterior: Posterior,
+    point: Floats,
+    rng: np.random.Generator,
+    problem: str = "",
+    search: dict[str, Any] | None = None,
+) -> Chain:
+    """Return a chain of no steps, about the maximum at `point`."""
+    walkers = first_walkers(posterior, point, rng)
+    empty = np.empty((0, *walkers.shape))
+    return Chain(problem, search or {}, int(rng.integers(2**53)), len(point), walkers, empty)
+
+
+def short_run(
+    posterior: Posterior, point: Floats, rng: np.random.Generator, explore: Sequence[str]
+) -> Floats:
+    """Return the later rows of a chain that is long enough for rough error bars, and no more."""
+    chain = new_chain(posterior, point, rng)
+    while chain.steps < _SHORT_RUN:
+        _find_modes(posterior, chain, explore)
+        chain.extend(_block(posterior, chain, BLOCK, ()))
+    return chain.history[2 * _SHORT_RUN // 5 :]
+
+
+def first_walkers(
+    posterior: Posterior, point: Floats, rng: np.random.Generator, count: int = _WALKERS
+) -> Floats:
     """Return walkers scattered about the maximum, as rows of a `Chain`."""
-    count, width = _WALKERS, widths(posterior, point)
+    width = widths(posterior, point)
     low, high = ((end - point) / width for end in (posterior.space.low, posterior.space.high))
     rows: list[Floats] = []
     for _ in range(100):
@@ -66,10 +98,14 @@ def advance(
     workers: int,
     progress: bool,
     explore: Sequence[str] = (),
+    jumps: Sequence[Proposal] = (),
+    longest_block: int = 1,
 ) -> None:
     """Extend the chain until it holds `wanted` independent samples and can be trusted.
 
-    Other modes are sought at the ends of the priors of the parameters in `explore`.
+    Other modes are sought at the ends of the priors of the parameters in `explore`, and
+    `jumps` are further proposals. The proposals are learnt anew for each block of steps. A quick
+    likelihood should let the blocks grow with the chain, up to `longest_block` times `BLOCK`.
     """
     longest, held, trusted = chain.convergence()
     if (trusted and held >= wanted) or chain.steps >= max_steps:
@@ -79,11 +115,11 @@ def advance(
         bar.update(chain.steps)
         try:
             while not (trusted and held >= wanted) and chain.steps < max_steps:
-                if chain.steps >= _LEARN_AFTER and "approximations" not in chain.search:
-                    best = chain.walkers[chain.walkers[:, chain.size].argmax(), : chain.size]
-                    chain.search["approximations"] = approximate_modes(posterior, best, explore)
-                count = min(BLOCK, max_steps - chain.steps)
-                chain.extend(_block(posterior, chain, count, bar))
+                _find_modes(posterior, chain, explore)
+                count = BLOCK * min(1 + chain.steps // (4 * BLOCK), longest_block)
+                count = min(count, max_steps - chain.steps)
+                chain.extend(_block(posterior, chain, count, jumps))
+                bar.update(count)
                 longest, held, trusted = chain.convergence()
                 needed = 1.25 * longest * max(TRUSTED_LENGTH, wanted / len(chain.walkers))
                 bar.total = int(min(max(needed, chain.steps), max_steps))
@@ -96,36 +132,32 @@ def advance(
                 chain.save(path)
 
 
-def _block(posterior: Posterior, chain: Chain, count: int, bar: Any) -> Floats:
+def _find_modes(posterior: Posterior, chain: Chain, explore: Sequence[str]) -> None:
+    if chain.steps >= _LEARN_AFTER and "approximations" not in chain.search:
+        best = chain.walkers[chain.walkers[:, chain.size].argmax(), : chain.size]
+        others = [np.array(point) for _, point in chain.search.get("modes", ())[1:]]
+        chain.search["approximations"] = approximate_modes(posterior, best, explore, others)
+
+
+def _block(posterior: Posterior, chain: Chain, count: int, jumps: Sequence[Proposal]) -> Floats:
     """Return the next steps. They depend on the chain alone, so a resumed run repeats them."""
-    emcee, size = require_emcee(), chain.size
-    rng = np.random.default_rng([chain.seed, chain.steps])
-    past = _archive(posterior, chain, rng)
-    moves = [(emcee.moves.MHMove(DifferenceProposal(past)), 0.2)]
+    rng, size = np.random.default_rng([chain.seed, chain.steps]), chain.size
+    past, random = _archive(posterior, chain, rng), np.random.RandomState(rng.integers(2**32))
+    shares: dict[Proposal, float] = {DifferenceProposal(past): _DIFFERENCES}
     if chain.steps >= _LEARN_AFTER:
-        moves.append((emcee.moves.MHMove(MixtureProposal(past, rng)), 0.8))
-    sampler = emcee.EnsembleSampler(
-        len(chain.walkers),
-        size,
-        lambda points: [(row[0], row[1:]) for row in posterior.sampled(points, rng)],
-        moves=moves,
-        vectorize=True,
-    )
-    walkers = chain.walkers.copy()
-    offsets = walkers[:, size + 1 :]
-    start = emcee.State(
-        walkers[:, :size],
-        log_prob=walkers[:, size],
-        blobs=offsets[:, 0] if offsets.shape[1] == 1 else offsets,
-        random_state=np.random.RandomState(rng.integers(2**32)).get_state(),
-    )
-    rows = []
-    for state in sampler.sample(
-        start, iterations=count, store=False, skip_initial_state_check=True
+        shares[MixtureProposal(past, rng)] = 1 - _DIFFERENCES
+        shares |= {jump: _JUMPS / len(jumps) for jump in jumps}
+    proposals, weights = list(shares), np.array(list(shares.values()))
+    walkers, rows = chain.walkers.copy(), np.empty((count, *chain.walkers.shape))
+    for row, chosen in zip(
+        rows, rng.choice(len(weights), count, p=weights / weights.sum()), strict=True
     ):
-        rows.append(np.column_stack([state.coords, state.log_prob, state.blobs]))
-        bar.update()
-    return np.array(rows)
+        points, log_ratio = proposals[chosen](walkers[:, :size], random)
+        table = posterior.sampled(points, rng)
+        accepted = table[:, 0] - walkers[:, size] + log_ratio > -rng.exponential(size=len(points))
+        walkers[accepted, :size], walkers[accepted, size:] = points[accepted], table[accepted]
+        row[:] = walkers
+    return rows
 
 
 def _archive(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Floats:
@@ -156,13 +188,13 @@ def _serve(likelihood: Likelihood) -> None:
 
 
 @single_threaded
-def _work(tasks: list[Any]) -> list[Floats]:
-    return [evaluate_task(_served[0], task) for task in tasks]
+def _work(tasks: list[Any]) -> Floats:
+    return evaluate_tasks(_served[0], tasks)
 
 
 @contextlib.contextmanager
 def _pool(posterior: Posterior, workers: int) -> Iterator[None]:
-    """Share the likelihoods among this process and others, since spleaf holds the GIL."""
+    """Share the likelihoods among this process and others."""
     if workers == 1 or multiprocessing.current_process().daemon:
         yield
         return
@@ -170,12 +202,12 @@ def _pool(posterior: Posterior, workers: int) -> Iterator[None]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with ProcessPoolExecutor(workers - 1, context, _serve, (posterior.likelihood,)) as pool:
 
-        def evaluate_all(tasks: list[Any]) -> list[Floats]:
+        def evaluate_all(tasks: list[Any]) -> Floats:
             ends = [len(tasks) * share // workers for share in range(workers)]
             try:
                 sent = [pool.submit(_work, tasks[a:b]) for a, b in itertools.pairwise(ends)]
                 own = posterior.evaluate_here(tasks[ends[-1] :])
-                return [answer for future in sent for answer in future.result()] + own
+                return np.vstack([*(future.result() for future in sent), own])
             except BrokenExecutor:
                 warn(
                     "A worker process of the sampler died, perhaps for lack of memory. Sampling "

@@ -1,13 +1,20 @@
-"""A series as it was measured."""
+"""A series as it was measured, and a time axis with the gaps between its seasons cut out."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 
 from .._checks import Floats
-from .style import ALERT, PALETTE, axes, legend_above, literal, time_axis
+from .style import ALERT, BLANK, PALETTE, axes, legend_above, literal, time_axis
+
+# A gap is cut if it lasts this many days, or this share of the span, and many usual steps.
+_GAP_DAYS, _GAP_SHARE, _GAP_STEPS = 40.0, 0.2, 8.0
+_MOST_GAPS = 14
+# Shares of the time that is shown: the margin about a season, a cut, and the room for a label.
+_MARGIN, _CUT, _LABEL = 0.012, 0.012, 0.17
 
 
 def draw_measurements(
@@ -58,3 +65,62 @@ def draw_artefacts(ax: Axes, outliers: Sequence[float], jump: float | None) -> N
         ax.axvline(jump, color=ALERT, linestyle="--", label="jump")
     if outliers or jump is not None:
         legend_above(ax, 5)
+
+
+def seasons(time: Floats) -> Floats:
+    """Return the first and last time to show of each season, one a row.
+
+    There is only one if the gaps are less than a quarter of the span.
+    """
+    time = np.unique(time)
+    gaps, span = np.diff(time), np.ptp(time)
+    least = max(min(_GAP_DAYS, _GAP_SHARE * span), _GAP_STEPS * np.median(gaps)) if span else 0
+    longest = np.argsort(-gaps)[:_MOST_GAPS]
+    cut = np.sort(longest[gaps[longest] > least])
+    if gaps[cut].sum() <= span / 4:
+        return time[None, [0, -1]]
+    ends = np.column_stack([time[np.append(0, cut + 1)], time[np.append(cut, -1)]])
+    margin = min(_MARGIN * (span - gaps[cut].sum()), gaps[cut].min() / 4)
+    return ends + margin * np.array([-1, 1])
+
+
+def grid_in_seasons(time: Floats, count: int) -> Floats:
+    """Return about `count` even times at which to draw a curve through these epochs."""
+    shown = seasons(time)
+    step = np.diff(shown).sum() / count or 1.0
+    return np.concatenate([np.arange(first, last, step) for first, last in shown])
+
+
+def cut_gaps(ax: Axes, shown: Floats) -> None:
+    """Shrink the gaps between these `seasons` to grey bars. The coordinates remain times."""
+    if len(shown) == 1:
+        return
+    lengths = np.diff(shown.ravel())
+    total = lengths[::2].sum()
+    lengths[1::2] = _CUT * total
+    # The scale goes on far beyond both ends, for those who zoom out.
+    times = np.concatenate([shown[0, :1] - 1e9, shown.ravel(), shown[-1, 1:] + 1e9])
+    places = np.cumsum([-1e9, 1e9, *lengths, 1e9])
+    functions = (lambda t: np.interp(t, times, places), lambda x: np.interp(x, places, times))
+    ax.set_xscale("function", functions=functions)
+    ax.set_xlim(shown[0, 0], shown[-1, 1])
+    for end, start in zip(shown[:-1, 1], shown[1:, 0], strict=True):
+        ax.axvspan(end, start, color=BLANK, linewidth=0, zorder=4)
+
+    step = 10 ** np.floor(np.log10(total / 40))
+    ticks: list[float] = []
+    for first, last in shown[np.argsort(shown[:, 0] - shown[:, 1])]:
+        count = max(int((last - first) / (1.3 * _LABEL * total)), 1)
+        wanted = first + (last - first) * (np.arange(count) + 0.5) / count
+        for tick in (step * np.round(wanted / step)).tolist():
+            room = np.abs(functions[0](ticks) - functions[0](tick)).min(initial=np.inf)
+            if first <= tick <= last and room > _LABEL * places[-2]:
+                ticks.append(tick)
+    formatter = ScalarFormatter(useOffset=False)
+    formatter.set_scientific(False)
+    ax.xaxis.set(
+        major_locator=FixedLocator(sorted(ticks)),
+        major_formatter=formatter,
+        minor_locator=NullLocator(),
+    )
+    ax.set_xlabel(f"{ax.get_xlabel()}, with the gaps cut out")

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._checks import Floats
+from .measurements import cut_gaps, seasons
 from .style import DATA, MODEL, NULL, PALETTE, axes, legend_above, literal, panels, time_axis
 
 
@@ -28,6 +29,7 @@ def draw_prediction(
 
 def draw_channels(ax: Any, channels: Mapping[str, tuple[Any, ...]]) -> Any:
     """Draw one panel a channel from (epochs, values, unit, grid, mean, std); return the axes."""
+    shown = seasons(np.concatenate([channel[0] for channel in channels.values()]))
     mosaic = [[str(row)] for row in range(len(channels))]
     found = list(panels(ax, mosaic, (6.4, 0.5 + 2.3 * len(channels))).values())
     for panel, name in zip(found, channels, strict=True):
@@ -35,6 +37,7 @@ def draw_channels(ax: Any, channels: Mapping[str, tuple[Any, ...]]) -> Any:
         size = 4 if len(time) < 1000 else 1.5
         panel.plot(time, value, ".", color=DATA, markersize=size, label="data less offsets")
         draw_prediction(panel, grid, mean, std, name, unit)
+        cut_gaps(panel, shown)
     legend_above(found[0])
     return np.array(found)
 

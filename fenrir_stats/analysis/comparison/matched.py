@@ -22,9 +22,9 @@ from ...significance.model_null import ModelNull
 from ...significance.null import TwoNulls, calibrated_pvalue, combined_pvalue, null_distribution
 from ...significance.pvalues import two_sided
 from ...significance.sign_flip import MIN_BLOCKS
-from ..fitting.indicator_mix import with_fitted_indicators
 from ..planets.result import Orbits, planet_blocks, planet_list
 from ..preparation import prepare
+from ..star.indicator_mix import with_fitted_indicators
 from .disagreement import disagreement, opposing_stretch
 from .rate_interval import amplitude_interval
 from .statistic import MatchedStatistic, matched_parts

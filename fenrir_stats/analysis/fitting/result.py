@@ -1,9 +1,10 @@
 """What a fit found."""
 
 import importlib.util
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,20 @@ from ...model import Model, save
 from ...report.document import Block, Section, Table, Text
 from ...report.files import PathLike
 from ...report.result import Report, versioned
-from ..planets.result import Orbits, planet_blocks, planet_list, planet_sections
+from ..planets.result import planet_blocks, planet_list, planet_sections, with_error
+from ..star.family import RED_NOISES, effects, group_name
+from ..star.orbits import ELEMENTS
+from ..star.priors import UNIDENTIFIABLE
+from .draws import ONE_SIGMA, Draws
+from .planets import JointOrbits, Samples
+from .posterior import JointPosterior
+from .table import Row, decimals, latex_table
 
-_ONE_SIGMA = (0.158655, 0.5, 0.841345)
+_ELEMENT_UNITS = {"eccentricity": "", "omega": "deg", "mean_longitude": "deg"}
+_ELEMENT_UNITS |= {"minimum_mass": "Earths"}
+_MAIN = ("rotation_period", "decay", "inclination")
+_MOST_IN_A_PAGE = 5
+_ANGLES = ("inclination", "latitude_center")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +64,7 @@ class Sampling:
     def intervals(self) -> Mapping[str, tuple[float, ...]]:
         """For each parameter: the lower end of its central 68.27%, its median, the upper end."""
         return FrozenMapping(
-            {name: tuple(np.quantile(x, _ONE_SIGMA).tolist()) for name, x in self.samples.items()}
+            {name: tuple(np.quantile(x, ONE_SIGMA).tolist()) for name, x in self.samples.items()}
         )
 
 
@@ -65,7 +77,10 @@ class Fit(Report):
     process : GaussianProcess
         At the maximum of the posterior, with its jitters and offsets.
     parameters : mapping
-        The fitted parameters and offsets at that maximum.
+        The fitted parameters, elements and offsets at that maximum.
+    errors : mapping
+        For each of those, half the width of its central 68%. Without `sampling` they come from a
+        short chain, which runs when they are first read, and are rough.
     assumed : mapping
         The parameters that were fixed. "rate" and "size_scatter" always are: they set the higher
         cumulants of `model`, and the covariance cannot constrain them.
@@ -73,10 +88,16 @@ class Fit(Report):
         Of each of those.
     log_likelihood_gain : float
         Over the best fit with no spots.
-    planets : Orbits or None
-        The orbits that were subtracted from the velocities in `process`.
+    planets : JointOrbits or None
+        The orbits of this fit. At the maximum they are subtracted from the velocities in `process`.
+    planet_samples : tuple of mapping, or None
+        With `sampling`, for each planet an array of each element, and of "minimum_mass".
+    outliers : mapping
+        For each channel, the times of the points whose error bars were widened.
     sampling : Sampling or None
         The chain, if one was run.
+    posterior : JointPosterior
+        The priors and the likelihood as functions, for a sampler of your own.
     settings : mapping
         The options, as they were used.
     warnings : tuple of str
@@ -88,11 +109,16 @@ class Fit(Report):
     assumed: Mapping[str, float]
     units: Mapping[str, str]
     log_likelihood_gain: float
-    planets: Orbits | None
+    planets: JointOrbits | None
+    planet_samples: tuple[Samples, ...] | None
+    outliers: Mapping[str, Floats]
     sampling: Sampling | None
+    posterior: JointPosterior
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
     _free: Mapping[str, Parameter]
+    _draws: Draws
+    _elements: tuple[Samples, ...]
 
     @property
     def model(self) -> Model:
@@ -104,6 +130,25 @@ class Fit(Report):
         """The scipy distribution of each fitted parameter."""
         return FrozenMapping({name: parameter.prior for name, parameter in self._free.items()})
 
+    @property
+    def errors(self) -> Mapping[str, float]:
+        bars = {name: self._intervals[name] for name in self.parameters}
+        return FrozenMapping({name: (high - low) / 2 for name, (low, _, high) in bars.items()})
+
+    @cached_property
+    def _samples(self) -> dict[str, Floats]:
+        """The draws of every parameter, and of all that follows from the orbits."""
+        return self._draws.samples | {
+            f"{name}[{index}]": column
+            for index, own in enumerate(self._elements)
+            for name, column in own.items()
+            if np.ptp(column) > 0
+        }
+
+    @cached_property
+    def _intervals(self) -> dict[str, tuple[float, ...]]:
+        return {n: tuple(np.quantile(x, ONE_SIGMA).tolist()) for n, x in self._samples.items()}
+
     def covariance_for(self, series: Series) -> Covariance:
         """Return what `GaussianProcess.covariance_for` does for `series`."""
         return self.process.covariance_for(series)
@@ -111,9 +156,10 @@ class Fit(Report):
     def to_dict(self) -> dict[str, Any]:
         """Return the numbers as built-in values, ready for JSON."""
         chain = self.sampling
-        intervals = chain.intervals if chain else {}
+        intervals, errors = self._intervals if chain else {}, self.errors
         rows = {
-            name: {"best": best, "unit": self.units[name], "prior": self._prior(name)}
+            name: {"best": best, "error": errors[name], "unit": self.units[name]}
+            | {"prior": self._prior(name)}
             | dict(zip(("low", "median", "high"), intervals.get(name, [None] * 3), strict=True))
             for name, best in self.parameters.items()
         }
@@ -126,9 +172,69 @@ class Fit(Report):
             "parameters": rows,
             "assumed": self.assumed,
             "planets": planet_list(self.planets),
+            "outliers": self.outliers,
             "sampling": chain and {k: v for k, v in vars(chain).items() if k != "samples"},
         }
         return versioned(report)
+
+    def to_latex(self) -> str:
+        """Return the table of priors and posteriors, as LaTeX that needs no package."""
+        groups: dict[str, list[Row]] = {}
+        for index in range(len(self._elements)):
+            groups[f"Planet {index}"] = self._planet_rows(index)
+        star = groups.setdefault("Star", [])
+        if "stellar_mass" in self.settings:
+            mass, error = self.settings["stellar_mass"]
+            given = (mass - error, mass, mass + error) if error else mass
+            star.append(Row("stellar_mass", "Suns", "given", given))
+        owners = _owners(self.process.data)
+        shown = [name for name in self.units if name in owners or "[" not in name]
+        for name in shown:
+            # A term that is held at 0 is not in the model, and a covariance cannot see the rest.
+            if name in UNIDENTIFIABLE or (
+                name in self.assumed and not self.assumed[name] and name not in _ANGLES
+            ):
+                continue
+            channel, short, instrument = owners.get(name, ("", name, ""))
+            row = self._row(name, short)._replace(instrument=instrument)
+            groups.setdefault(f"Channel {channel}" if channel else "Star", []).append(row)
+        note = "Values are medians, with their central 68%."
+        if not self.sampling:
+            note = (
+                "The posterior was not sampled in full. The planets' values are at its maximum, "
+                "with the errors of linearised orbits; the others are rough medians and 68%."
+            )
+        if self.planets:
+            note += (
+                " Upper limits are at 95%. Mean longitudes are at time "
+                f"{self.process.data['rv'].time.mean():.6f}."
+            )
+        return latex_table(self._title(), groups, note)
+
+    def _row(self, name: str, short: str) -> Row:
+        if name in self.assumed:
+            return Row(short, self.units[name], "fixed", float(self.assumed[name]))
+        prior = self._free.get(name, "flat" if name in self.parameters else "derived")
+        return Row(short, self._unit(name), prior, self._intervals[name])
+
+    def _planet_rows(self, index: int) -> list[Row]:
+        assert self.planets is not None
+        planet, rows = self.planets.planets[index], []
+        circular = planet.eccentricity == planet.eccentricity_error == 0
+        for element in (*ELEMENTS, "minimum_mass"):
+            name = f"{element}[{index}]"
+            idle = circular and element in ("omega", "periastron_time")
+            idle |= element == "mean_longitude"
+            known = name in self.assumed or name in self._intervals
+            if not known or (idle and name not in self._free):
+                continue
+            row = self._row(name, element)
+            if not self.sampling and (error := getattr(planet, f"{element}_error", 0)):
+                best = getattr(planet, element)
+                row = row._replace(value=(best - error, best, best + error))
+            limit = None if planet.detected else getattr(planet, f"{element}_upper_limit", None)
+            rows.append(row._replace(limit=limit))
+        return rows
 
     def save(self, path: PathLike) -> None:
         """Write the model, its jitters and offsets to `path`, for ``fs.model.load`` to read."""
@@ -155,38 +261,46 @@ class Fit(Report):
     def plot_corner(self, names: Sequence[str] | None = None) -> Any:
         """Draw the posterior of pairs of parameters, with the priors dashed; return the axes.
 
-        `names` lists the parameters. By default all are drawn but the offsets.
+        `names` lists the parameters. By default all are drawn but the offsets. It may also
+        name what follows from an orbit, such as "minimum_mass[0]" or "transit_time[0]".
         """
         from ...plots.process import draw_corner
 
         if self.sampling is None:
             raise InputError("A corner plot needs a chain: fit again with n_samples=200.")
         given = self._free if names is None else [names] if isinstance(names, str) else names
-        chosen = [choice("A parameter", name, self.parameters) for name in given]
+        chosen = [choice("A parameter", name, self._samples) for name in given]
         if not chosen:
             raise InputError("names is empty: give at least one parameter to draw.")
-        samples = np.column_stack([self.sampling.samples[name] for name in chosen])
+        samples = np.column_stack([self._samples[name] for name in chosen])
         # A logarithmic parameter gets a logarithmic axis if its samples span over a factor of 30.
         logarithmic = [
             name in self._free and self._free[name].logarithmic and x.max() > 30 * x.min() > 0
             for name, x in zip(chosen, samples.T, strict=True)
         ]
         labels = [self._label(name).replace(" (", "\n(") for name in chosen]
-        return draw_corner(samples, labels, logarithmic, [self.priors.get(n) for n in chosen])
+        # An angle's samples may have been moved by a turn, out of the range of its prior.
+        priors = [
+            None if "[" in n and self._unit(n) == "deg" else self.priors.get(n) for n in chosen
+        ]
+        return draw_corner(samples, labels, logarithmic, priors)
 
     def _page_blocks(self) -> list[Block]:
         def value(name: str) -> str:
             if name in self.assumed:
                 return f"{self.assumed[name]:.4g} d (held)"
-            if self.sampling:
-                return f"{interval_text(*self.sampling.intervals[name])} d"
-            return f"{self.parameters[name]:.4g} d"
+            return f"{interval_text(*self._intervals[name])} d"
 
         answer = (
             f"The fit gives a rotation period of {value('rotation_period')}, and spots that decay "
             f"in {value('decay')}. They add {self.log_likelihood_gain:.1f} to the log likelihood "
             "of noise alone."
         )
+        unit = self.process.data["rv"].unit or "" if self.planets else ""
+        for planet in self.planets.planets if self.planets else ():
+            size = f"= {with_error(planet.semi_amplitude, planet.semi_amplitude_error)}"
+            size = size if planet.detected else f"< {planet.semi_amplitude_upper_limit:.3g}"
+            answer += f" The planet at {planet.period:.6g} d has K {size} {unit}".rstrip() + "."
         return [Text(answer, "verdict"), *self._document()]
 
     def _sections(self) -> list[Section]:
@@ -194,8 +308,8 @@ class Fit(Report):
             Section(
                 "The fit",
                 self.plot,
-                "The data less their offsets, and the Gaussian process's prediction with a band of "
-                "one standard deviation.",
+                "The data less their offsets and any planets, and the Gaussian process's "
+                "prediction with a band of one standard deviation. Long gaps are cut out.",
                 self._blocks()[1:5],
             ),
             Section(
@@ -205,17 +319,27 @@ class Fit(Report):
                 "rotation apart, and fade as the spots decay.",
             ),
         ]
-        main = [name for name in ("rotation_period", "decay", "inclination") if name in self._free]
+        # The planets come first: each one's K, then the rotation, then what room allows.
+        of_planets = [
+            [f"{element}[{index}]" for index in range(len(self._elements))]
+            for element in ("semi_amplitude", "eccentricity", "period")
+        ]
+        ranked = [*of_planets[0], _MAIN[0], *of_planets[1], *of_planets[2], *_MAIN[1:]]
+        main = [name for name in ranked if name in self._free]
+        main = main[: max(_MOST_IN_A_PAGE, len(self._elements) + 1)]
         if self.sampling and main and importlib.util.find_spec("corner"):
             caption = "The posterior, with contours at 1σ and 2σ. The priors are dashed."
             sections.append(Section("The posterior", lambda: self.plot_corner(main), caption))
-        return sections + planet_sections(self.planets)
+        return planet_sections(self.planets) + sections
 
     def _prior(self, name: str) -> str:
         return self._free[name].described() if name in self._free else "flat"
 
     def _label(self, name: str) -> str:
-        return f"{name} ({self.units[name]})" if self.units[name] else name
+        return f"{name} ({self._unit(name)})" if self._unit(name) else name
+
+    def _unit(self, name: str) -> str:
+        return self.units.get(name, _ELEMENT_UNITS.get(name.partition("[")[0], "d"))
 
     def _title(self) -> str:
         names = (series.source.name or name for name, series in self.process.data.items())
@@ -228,17 +352,22 @@ class Fit(Report):
 
     def _blocks(self) -> list[Block]:
         chain = self.sampling
-        intervals = chain.intervals if chain else {}
         rows = []
         for name, best in self.parameters.items():
-            cells = [interval_text(*intervals[name])] if chain else []
-            digits = 7 if name not in self._free else 5 if name == "rotation_period" else 3
-            number = np.format_float_positional(best, digits, fractional=False, trim="-")
-            rows.append((self._label(name), self._prior(name), number, *cells))
-        held = ", ".join(f"{name} = {value:.4g}" for name, value in self.assumed.items())
+            interval = self._intervals[name]
+            if self._unit(name) == "deg":
+                best += 360 * round((interval[1] - best) / 360)
+            cells = f"{best:.{decimals(*interval)}f}", interval_text(*interval)
+            rows.append((self._label(name), self._prior(name), *cells))
+        of_planets = tuple(f"{element}[" for element in ELEMENTS)
+        held = ", ".join(
+            f"{name} = {value:.4g}"
+            for name, value in self.assumed.items()
+            if not name.startswith(of_planets)
+        )
         return [
             Text(self._title(), "title"),
-            Table(("parameter", "prior", "best", *(["median, 68%"] if chain else [])), rows),
+            Table(("parameter", "prior", "best", "median, 68%" if chain else "roughly, 68%"), rows),
             Text(
                 f"The log likelihood is {self.process.log_likelihood():.2f}; the spots add "
                 f"{self.log_likelihood_gain:.1f} to that of noise alone. Amplitudes are standard "
@@ -249,7 +378,8 @@ class Fit(Report):
                 f"autocorrelation time of {chain.autocorrelation_time:.0f}: "
                 f"{chain.independent_samples:,.0f} independent samples."
                 if chain
-                else "This is the maximum of the posterior: sample it for error bars."
+                else "The posterior was not sampled in full, so the error bars are rough. They "
+                "come from a short chain of the activity and the noise, with any orbits linearised."
             ),
             Text(
                 f"Assumed, not fitted: {held}. A covariance cannot see the rate, the size scatter, "
@@ -260,8 +390,19 @@ class Fit(Report):
         ]
 
 
+def _owners(data: Mapping[str, Series]) -> dict[str, tuple[str, str, str]]:
+    """Return the channel, the short name and the instrument of each parameter of a channel."""
+    owners = {}
+    for channel, series in data.items():
+        for name in (*effects(channel), *(f"{channel}_{kind}" for kind in RED_NOISES)):
+            owners[name] = channel, name.removeprefix(f"{channel}_"), ""
+        for kind, label in product(("jitter", "offset"), series.instruments):
+            shown = label if len(series.instruments) > 1 else ""
+            owners[group_name(kind, data, channel, label)] = channel, kind, shown
+    return owners
+
+
 def interval_text(low: float, median: float, high: float) -> str:
     """Return "median -lower +upper", rounded to two digits of the smaller error bar."""
-    shorter = min(median - low, high - median)
-    places = max(1 - math.floor(math.log10(shorter)), 0) if shorter > 0 else 3
+    places = decimals(low, median, high)
     return f"{median:.{places}f} -{median - low:.{places}f} +{high - median:.{places}f}"

@@ -17,12 +17,12 @@ from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag, recorded_planets
 from ...preprocess.reduction import Reduction
 from ...report.progress import progress_bar
-from ..fitting.indicator_mix import with_fitted_indicators
 from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
 from ..planets.result import Orbits
 from ..planets.solver import unheard
 from ..preparation import reading_log
+from ..star.indicator_mix import with_fitted_indicators
 from .caveats import doubts
 from .marginal.grid import needed_bin_hours
 from .marginal.parts import split_model

@@ -270,12 +270,13 @@ class SpotInference(Report):
         )
 
     def _plot_activity(self, ax: Any = None) -> Any:
+        from ...plots.measurements import grid_in_seasons
         from ...plots.process import draw_channels
 
         observations, panels = self._reported.conditional.model.observations, {}
         values = observations.epochs.split(without_linear_terms(self._reported))
         for name, series in self._data.items():
-            fine = np.linspace(series.time[0], series.time[-1], _DRAWN_TIMES)
+            fine = grid_in_seasons(observations.epochs.time, _DRAWN_TIMES)
             found = self.predict(
                 np.union1d(fine, series.time[:: 1 + len(series) // 999]), channel=name
             )

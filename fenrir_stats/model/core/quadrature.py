@@ -19,7 +19,7 @@ _INTEGRALS_AT_ONCE = 128
 
 
 @functools.cache
-def _endpoint_rule(count: int) -> tuple[Floats, Floats]:
+def endpoint_rule(count: int) -> tuple[Floats, Floats]:
     """Return a rule on [0, 1] that stays accurate for a square root at either end."""
     nodes, weights = legendre.leggauss(count)
     angle = np.pi / 2 * nodes
@@ -28,7 +28,7 @@ def _endpoint_rule(count: int) -> tuple[Floats, Floats]:
 
 def piecewise_rule(pieces: list[tuple[float, float]], count: int) -> tuple[Floats, Floats]:
     """Return `count` nodes on each piece, with weights that sum to the pieces' length."""
-    nodes, weights = _endpoint_rule(count)
+    nodes, weights = endpoint_rule(count)
     start, end = np.array(pieces, dtype=float).reshape(-1, 2).T[:, :, None]
     return (start + (end - start) * nodes).ravel(), ((end - start) * weights).ravel()
 

@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 import fenrir_stats as fs
-from fenrir_stats.analysis.fitting.family import Family, parameters_of
-from fenrir_stats.analysis.fitting.likelihood import ProcessLikelihood
+from fenrir_stats.analysis.star.family import Family
+from fenrir_stats.analysis.star.likelihood import StarLikelihood
+from fenrir_stats.analysis.star.priors import parameters_of
 from fenrir_stats.cli import main
 from fenrir_stats.inference.posterior import Posterior
 from fenrir_stats.inference.priors import Space
@@ -44,7 +45,7 @@ def deviations(result, data, priors):
     """Return each parameter's standard error, from the curvature of the posterior."""
     parameters = parameters_of(data, "star", True, result.settings["rotation_period"], priors)
     space = Space(parameters)
-    posterior = Posterior(ProcessLikelihood(Family(tuple(data), "spot", 4), data), space)
+    posterior = Posterior(StarLikelihood(Family(tuple(data), "spot", 4), data), space)
     best, steps = space.coordinates(result.parameters), 1e-3 * np.eye(len(space.free))
     corners = [best + a * one + b * steps for a in (1, -1) for b in (1, -1) for one in steps]
     levels = posterior(np.concatenate(corners)).reshape(4, len(best), len(best))
@@ -121,7 +122,7 @@ def test_the_likelihood_integrates_the_offsets_out(rise):
     _, data = star(9.0, 0, 30)
     space = Space(parameters_of(data, "sun", False, None, {"rise_fraction": rise}))
     values, family = space.values(space.coordinates({})), Family(("rv", "flux"), "plage", 3)
-    likelihood = ProcessLikelihood(family, data)
+    likelihood = StarLikelihood(family, data)
     likelihood.evaluate(values | {"rotation_period": 5.0, "rv_granulation": 0.0})
     level, offsets, root = likelihood.evaluate(values)
     gp = fs.GaussianProcess(
@@ -146,12 +147,12 @@ def test_a_sampler_gets_minus_infinity_and_a_person_an_error():
     data, family = {"rv": series}, Family(("rv",), "spot", 2)
     space = Space(parameters_of(data, "star", True, None, {}))
     points = np.array([space.coordinates({}), space.high + 1, space.low * np.nan])
-    levels = Posterior(ProcessLikelihood(family, data), space)(points)
+    levels = Posterior(StarLikelihood(family, data), space)(points)
     assert np.isfinite(levels[0])
     assert levels[1:].tolist() == [-np.inf] * 2
     singular = Space(parameters_of(data, "star", True, None, {"rv_jitter": 0}))
     point = singular.coordinates({})[None]
-    assert Posterior(ProcessLikelihood(family, data), singular)(point)[0] == -np.inf
+    assert Posterior(StarLikelihood(family, data), singular)(point)[0] == -np.inf
     with pytest.raises(fs.InputError, match="not positive definite"):
         fs.fit(series, priors={"rv_jitter": 0})
 

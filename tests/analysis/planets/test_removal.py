@@ -11,13 +11,9 @@ import pytest
 
 import fenrir_stats as fs
 from fenrir_stats.analysis import preparation
-from fenrir_stats.analysis.fitting.family import Family, parameters_of
-from fenrir_stats.analysis.fitting.fit import _fingerprint
-from fenrir_stats.analysis.fitting.likelihood import ProcessLikelihood
 from fenrir_stats.analysis.planets import fit as planet_fit
 from fenrir_stats.analysis.surveys.planet_table import planets_by_star
 from fenrir_stats.cli import main
-from fenrir_stats.inference.priors import Space
 from fenrir_stats.preprocess.options import Preprocessing
 from tests.analysis.planets.hosts import ZERO, host, orbit
 
@@ -99,27 +95,15 @@ def test_compare_fits_the_orbits_once(monkeypatch):
 
 def test_fit_models_what_the_planets_leave(orbits):
     result = fs.fit(STAR, planets=orbits, rotation_period=20, priors=QUICK, harmonics=1, n_starts=1)
-    assert result.planets is orbits
-    assert result.to_dict()["planets"] == orbits.to_list()
+    assert result.planets[0].period == pytest.approx(
+        orbits[0].period, abs=2 * orbits[0].period_error
+    )
+    assert result.to_dict()["planets"] == result.planets.to_list()
     offsets = result.process.offset["rv"]
     assert offsets["new"] - offsets["old"] == pytest.approx(40, abs=1.5)
     assert max(result.process.jitter["rv"].values()) < 1
     with pytest.raises(fs.InputError, match="only the channel 'rv'"):
         fs.fit({"flux": INDEX}, planets=[71])
-
-
-def test_the_likelihood_of_fit_is_blind_to_small_changes_of_an_orbit(orbits):
-    data, family = {"rv": orbits.residuals}, Family(("rv",), "spot", 1)
-    space = Space(parameters_of(data, "star", True, 20.0, QUICK))
-    values = space.values(space.coordinates({}))
-    shifted = {"rv": data["rv"]._replace(value=data["rv"].value + 0.1 * orbits.velocity(STAR.time))}
-    before, after = (ProcessLikelihood(family, d, orbits._orbits) for d in (data, shifted))
-    for first, second in zip(before.evaluate(values), after.evaluate(values), strict=True):
-        np.testing.assert_allclose(first, second, atol=1e-7)
-    assert ProcessLikelihood(family, shifted).evaluate(values)[0] < before.evaluate(values)[0] - 10
-    assert before.evaluate(values)[2].shape == (2, 2)
-    digests = {_fingerprint(data, family, space.parameters, given) for given in (None, orbits)}
-    assert len(digests) == 2
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from ....gp.terms import Term
 from ....model import Bands, Model, RadialVelocity, RedNoise, Spots, Window
 from ....model.core.arrivals import size_moment
 from ....model.core.rates import mean_rate
-from ...fitting.family import group_name
+from ...star.family import group_name
 from ..marginal.linear_model import Shapes, Star
 from ..marginal.parts import cycle_terms, gaussian_terms, shapes_of, split_model
 from ..marginal.priors import LEAST_SCATTER

@@ -1,4 +1,4 @@
-"""The maxima of a fit's posterior, from several starts in the rotation period."""
+"""The maxima of a star's posterior, from several starts in the rotation period."""
 
 import itertools
 
@@ -8,19 +8,22 @@ from ..._checks import Floats
 from ...errors import InputError
 from ...estimate.periodogram import strongest_frequencies
 from ...inference.optimize import Mode, maximize_posterior
+from ...inference.priors import Space
 from ...report.progress import progress_bar
 from .family import PHYSICAL, demeaned, effects
-from .likelihood import ProcessPosterior
+from .likelihood import StarPosterior
 
 _SCREENING_ITERATIONS = 8
 _REFINED_STARTS = 3
 # A start this far below the best in log posterior is not optimised further.
 _MAX_LOG_DEFICIT = 10.0
+# A rival period within this of the best log posterior is not ruled out.
+_RIVAL_LOG_DEFICIT = 4.0
 # Periods closer than this in their logarithm count as one.
 SAME_PERIOD = 0.03
 
 
-def find_modes(posterior: ProcessPosterior, n_starts: int, progress: bool) -> list[Mode]:
+def find_modes(posterior: StarPosterior, n_starts: int, progress: bool) -> list[Mode]:
     """Return the maxima reached, best first. Only the most promising starts run to the end."""
     starts = _starts(posterior, n_starts)
     with progress_bar(len(starts) + _REFINED_STARTS, "fitting", show=progress) as bar:
@@ -37,7 +40,13 @@ def find_modes(posterior: ProcessPosterior, n_starts: int, progress: bool) -> li
     return _distinct(posterior, modes)
 
 
-def _starts(posterior: ProcessPosterior, count: int) -> list[Floats]:
+def rival_periods(space: Space, modes: list[Mode]) -> list[float]:
+    """Return the periods of the modes after the first that fit nearly as well."""
+    least = modes[0].log_posterior - _RIVAL_LOG_DEFICIT
+    return [space.values(point)["rotation_period"] for level, point in modes[1:] if level > least]
+
+
+def _starts(posterior: StarPosterior, count: int) -> list[Floats]:
     space = posterior.space
     default = space.coordinates({})
     if not np.isfinite(posterior(default[None])[0]):
@@ -66,7 +75,7 @@ def _starts(posterior: ProcessPosterior, count: int) -> list[Floats]:
     return points
 
 
-def _periodic_starts(posterior: ProcessPosterior, count: int) -> list[Floats]:
+def _periodic_starts(posterior: StarPosterior, count: int) -> list[Floats]:
     """Return starting periods, taken in turn from the posterior's peaks and each periodogram's."""
     space = posterior.space
     axis = space.names.index("rotation_period")
@@ -98,7 +107,7 @@ def _periodic_starts(posterior: ProcessPosterior, count: int) -> list[Floats]:
     return [start(period) for period in chosen[:count]]
 
 
-def _distinct(posterior: ProcessPosterior, modes: list[Mode]) -> list[Mode]:
+def _distinct(posterior: StarPosterior, modes: list[Mode]) -> list[Mode]:
     kept: dict[float, Mode] = {}
     for mode in sorted(modes, key=lambda mode: -mode.log_posterior):
         period = np.log(posterior.space.values(mode.point)["rotation_period"])

@@ -1,0 +1,126 @@
+"""What a fit warns of."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..._checks import Floats
+from ...errors import Warn, listed
+from ...inference.chain import TRUSTED_LENGTH
+from ..star.maximum import Maximum
+from .chains import Run
+from .planets import JointOrbits, Samples
+
+# The gain in log likelihood that the search over periods often finds in noise alone.
+_CHANCE_GAIN = 10.0
+# Beyond this error in e, or in K over K, an orbit's curve is far from linear in its elements.
+_LINEAR = 0.2
+# A posterior reaches a flat prior's end if it keeps a quarter of that density in this last share.
+_EDGE = 0.02
+
+
+def about_rotation(warn: Warn, maximum: Maximum) -> None:
+    values, space = maximum.values, maximum.star.posterior.space
+    period = values["rotation_period"]
+    if maximum.gain < _CHANCE_GAIN:
+        warn(
+            f"Spots raise the log likelihood by only {max(maximum.gain, 0):.1f} over red and white "
+            "noise, as chance can: the period and the other parameters of the spots may mean "
+            "nothing.",
+            "not_detected",
+        )
+        return
+    if maximum.rivals:
+        rivals = " or ".join(f"{rival:.4g} d" for rival in maximum.rivals)
+        warn(
+            f"A period of {rivals} fits nearly as well as {period:.4g} d, and a chain may not "
+            "cross between them: if you know the period, give it as a guide.",
+            "ambiguous",
+        )
+    if values["decay"] < period / 4:
+        warn(
+            f"The features decay in {values['decay']:.3g} d, well within a rotation of "
+            f"{period:.3g} d, so that period is poorly defined.",
+            "ambiguous",
+        )
+    if "rotation_period" in space.names:
+        axis = space.names.index("rotation_period")
+        at, low, high = maximum.mode.point[axis], space.low[axis], space.high[axis]
+        if min(at - low, high - at) < 1e-3 * (high - low):
+            warn(
+                f"The period, {period:.4g} d, is at the edge of its prior: give another guide.",
+                "ambiguous",
+            )
+
+
+def about_outliers(warn: Warn, outliers: Mapping[str, Floats]) -> None:
+    for name, times in outliers.items():
+        if len(times):
+            warn(
+                f"The other points cannot account for {name!r} at "
+                f"{listed([f'{time:.4f}' for time in times])}, so the error bars there were "
+                "widened. Check them, or keep their weight with outliers=False (--no-outliers).",
+                "suspect_data",
+            )
+
+
+def about_chain(warn: Warn, run: Run, wanted: int) -> None:
+    assert run.chain is not None
+    _, independent, trusted = run.chain.convergence()
+    if not trusted:
+        length = independent / len(run.chain.walkers)
+        warn(
+            f"The chain is too short to trust: after burn-in it is {length:.1f} "
+            f"autocorrelation times long, and {TRUSTED_LENGTH} are needed. Raise max_steps.",
+            "not_converged",
+        )
+    elif independent < wanted:
+        held = f"{independent:.0f} independent samples"
+        warn(f"The chain holds {held}, not {wanted}. Raise max_steps.", "not_converged")
+    if run.linearised is not None:
+        warn(
+            "This chain was begun by an earlier version, which linearised the orbits and allowed "
+            "for no outliers. It was resumed as it is, and the planets were drawn from that "
+            "approximation. For the joint posterior, give the chain another name.",
+            "approximate",
+        )
+
+
+def about_planets(
+    warn: Warn, maximum: Maximum, planets: JointOrbits, samples: Sequence[Samples], joint: bool
+) -> None:
+    star = maximum.star
+    for orbit, planet, own in zip(star.orbits, planets.planets, samples, strict=True):
+        name, free = f"Planet {orbit.index}, at {planet.period:.6g} d,", star.posterior.space.names
+        if not planet.detected:
+            warn(
+                f"{name} is not detected: K is {planet.semi_amplitude:.2g} ± "
+                f"{planet.semi_amplitude_error:.2g}, and below "
+                f"{planet.semi_amplitude_upper_limit:.2g} at 95%.",
+                "not_detected",
+            )
+        shaped = any(each in free for each in orbit.names if each != orbit.names[1])
+        reasons = {
+            "it is weak": shaped and planet.semi_amplitude_error > _LINEAR * planet.semi_amplitude,
+            "its eccentricity is uncertain": planet.eccentricity_error > _LINEAR / 2,
+            "the data do not cover its orbit": orbit.names[0] in free
+            and planet.period > np.ptp(star.data["rv"].time),
+        }
+        if not joint and any(reasons.values()):
+            warn(
+                f"{name} has errors and limits from a linearised orbit, which is poor because "
+                f"{' and '.join(why for why, holds in reasons.items() if holds)}. Sample the "
+                "posterior (n_samples=, --samples).",
+                "approximate",
+            )
+        for element in ("period", "semi_amplitude") if joint and planet.detected else ():
+            parameter = star.elements[orbit.name(element)]
+            if parameter.free and parameter.density.family in ("uniform", "loguniform"):
+                low, high = parameter.quantiles([_EDGE, 1 - _EDGE])
+                beyond = (own[element] > high) | ((own[element] < low) & (element == "period"))
+                if beyond.mean() > _EDGE / 4:
+                    warn(
+                        f"{name} reaches an end of the prior of {parameter.name}, "
+                        f"{parameter.described()}, so that prior sets its errors. Check it.",
+                        "ambiguous",
+                    )

@@ -1,0 +1,177 @@
+"""The compiled way from a star's parameters to its covariance's terms, and to its orbits.
+
+`gp.terms.terms_of` and `planets.kepler.Orbit` are the slow twins.
+"""
+
+import math
+
+import numpy as np
+
+from ..._checks import Complexes, Floats, Integers
+from ..._compile import kernel
+
+# Widths from its centre beyond which a band holds less than 1e-10 of its features.
+_BAND_EXTENT = 6.5
+
+
+@kernel
+def response_moments(
+    inclination: float,
+    center: float,
+    width: float,
+    laws: Floats,
+    odd: Integers,
+    harmonics: int,
+    rule: Floats,
+) -> tuple[Floats, Floats]:
+    """Return averages over two bands of latitude: E[x_k x_kᵀ] for each harmonic k, and E[x_0].
+
+    Response e is the polynomial ``laws[e]`` in J = cos i sin δ + sin i cos δ cos φ while J > 0,
+    times sin i cos δ sin φ if ``odd[e]``. x_k is its mean product with cos kφ, or sin kφ if odd.
+    `rule` holds the nodes and weights of a quadrature on [0, 1]. Angles are in degrees.
+    """
+    count, powers = laws.shape
+    low, high = max(center - _BAND_EXTENT * width, 0.0), min(center + _BAND_EXTENT * width, 90.0)
+    # Features never rise south of -i, and never set north of i: the integrand has a kink at both.
+    starts = (max(-high, -inclination), low, max(low, inclination))
+    ends = (-low, min(high, inclination), high)
+    sin_i, cos_i = math.sin(math.radians(inclination)), math.sin(math.radians(90 - inclination))
+    scale = width * math.sqrt(2)
+    inside = math.erf((90 - center) / scale) + math.erf((90 + center) / scale)
+    orders, size = harmonics + powers + 1, 0
+    weight, offset, swing = np.empty((3, 3 * rule.shape[1]))
+    for piece in range(3):
+        length = ends[piece] - starts[piece]
+        for node in range(rule.shape[1] if length > 0 else 0):
+            latitude = starts[piece] + length * rule[0, node]
+            north, south = (latitude - center) / scale, (latitude + center) / scale
+            density = math.exp(-north * north) + math.exp(-south * south)
+            weight[size] = length * rule[1, node] * density / (inside * scale * math.sqrt(math.pi))
+            sine = math.sin(math.radians(latitude))
+            offset[size], swing[size] = cos_i * sine, sin_i * math.sqrt(1 - sine * sine)
+            size += 1
+
+    # moments[k] is the mean over longitude of J^power cos kφ, while the feature is in view.
+    moments, raised = np.zeros((orders, size)), np.zeros((orders, size))
+    cosine = np.empty(size)
+    for n in range(size):
+        if abs(offset[n]) < swing[n]:
+            cosine[n] = -offset[n] / swing[n]
+        else:
+            cosine[n] = -1.0 if offset[n] > 0 else 1.0
+        moments[0, n], raised[1, n] = math.acos(cosine[n]) / math.pi, math.sqrt(1 - cosine[n] ** 2)
+    for k in range(1, orders):
+        for n in range(size if k > 1 else 0):
+            raised[k, n] = 2 * cosine[n] * raised[k - 1, n] - raised[k - 2, n]
+        for n in range(size):
+            moments[k, n] = raised[k, n] * (1 / (math.pi * k))
+    series = np.zeros((harmonics + 1, count, size))
+    for power in range(powers):
+        for e in range(count):
+            factor = laws[e, power]
+            for k in range(harmonics + 1 if factor else 0):
+                below = abs(k - 1)
+                if odd[e]:
+                    for n in range(size):
+                        change = moments[below, n] - moments[k + 1, n]
+                        series[k, e, n] += 0.5 * factor * swing[n] * change
+                else:
+                    for n in range(size):
+                        series[k, e, n] += factor * moments[k, n]
+        for k in range(orders - 1 - power):
+            below = abs(k - 1)
+            for n in range(size):
+                beside = moments[below, n] + moments[k + 1, n]
+                raised[k, n] = offset[n] * moments[k, n] + 0.5 * swing[n] * beside
+        moments, raised = raised, moments
+
+    gram, mean = np.zeros((harmonics + 1, count, count)), np.zeros(count)
+    for e in range(count):
+        total = 0.0
+        for n in range(size):
+            total += weight[n] * series[0, e, n]
+        mean[e] = total
+        for f in range(e + 1):
+            for k in range(harmonics + 1):
+                total = 0.0
+                for n in range(size):
+                    total += weight[n] * series[k, e, n] * series[k, f, n]
+                gram[k, e, f] = gram[k, f, e] = total
+    return gram, mean
+
+
+@kernel
+def mix_responses(
+    gram: Floats, mean: Floats, odd: Integers, stds: Floats, opposite: float, cycle_ratio: float
+) -> tuple[Complexes, Complexes, Floats]:
+    """Return the `left` and `right` of `gp.compiled.whiten`, and each channel's mean response.
+
+    ``stds[c, e]`` is the signed standard deviation of response e in channel c, with its cycle.
+    """
+    (harmonics, count, _), channels = gram.shape, len(stds)
+    gain = np.empty(harmonics)
+    for k in range(harmonics):
+        gain[k] = (2 if k else 1) * (1 - opposite if k % 2 else 1 + opposite) ** 2
+    mixing, level = np.zeros((channels, count), np.complex128), np.zeros(channels)
+    for e in range(count):
+        power = (cycle_ratio * (1 + opposite) * mean[e]) ** 2
+        for k in range(harmonics):
+            power += gain[k] * gram[k, e, e]
+        for c in range(channels if power > 0 else 0):
+            size = stds[c, e] / math.sqrt(power)
+            mixing[c, e] = complex(0, -size) if odd[e] else complex(size, 0)
+            level[c] += size * (1 + opposite) * mean[e]
+    # The rank is set by the channels or by the responses, whichever are fewer.
+    shape = harmonics, channels, min(channels, count)
+    left, right = np.zeros(shape, np.complex128), np.zeros(shape, np.complex128)
+    for k in range(harmonics):
+        for c in range(channels):
+            for f in range(count):
+                mixed = 0.0j
+                for e in range(count):
+                    mixed += mixing[c, e] * (gain[k] * gram[k, e, f])
+                if count < channels:
+                    left[k, c, f], right[k, c, f] = mixed, mixing[c, f]
+                else:
+                    right[k, c, c] = 1
+                    for d in range(channels):
+                        left[k, c, d] += mixed * mixing[d, f].conjugate()
+    return left, right, level
+
+
+@kernel
+def subtract_orbit(
+    value: Floats,
+    places: Integers,
+    shares: Floats,
+    time: Floats,
+    period: float,
+    semi_amplitude: float,
+    eccentricity: float,
+    omega: float,
+    mean_anomaly: float,
+) -> None:
+    """Subtract K [cos(ν + ω) + e cos ω] at `time`, times `shares`, from ``value[places]``.
+
+    Angles are in radians, and `mean_anomaly` is that at time 0.
+    """
+    along = semi_amplitude * math.cos(omega) * (1 - eccentricity**2)
+    across = semi_amplitude * math.sin(omega) * math.sqrt(1 - eccentricity**2)
+    for n in range(len(time)):
+        turns = time[n] / period + mean_anomaly / (2 * math.pi)
+        mean = 2 * math.pi * (turns - math.floor(turns + 0.5))
+        # Halley's iteration on Kepler's equation, from the start of Danby (1987).
+        anomaly = mean + math.copysign(0.85 * eccentricity, mean)
+        sine = cosine = 0.0
+        for _ in range(40):
+            sine, cosine = math.sin(anomaly), math.cos(anomaly)
+            miss, slope = anomaly - eccentricity * sine - mean, 1 - eccentricity * cosine
+            step = miss / (slope - 0.5 * miss * eccentricity * sine / slope)
+            if abs(step) < 1e-5:
+                even = 1 - 0.5 * step * step
+                sine, cosine = sine * even - cosine * step, cosine * even + sine * step
+                break
+            anomaly -= step
+        value[places[n]] -= (
+            shares[n] * (along * cosine - across * sine) / (1 - eccentricity * cosine)
+        )

@@ -1,0 +1,86 @@
+"""The likelihood of a star's activity and orbits, with the offsets marginalised."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..._checks import Floats
+from ...data import Series
+from ...gp.compiled import marginalise
+from ...inference.posterior import Posterior
+from ...preprocess.trends import independent_directions
+from .covariance import FamilyCovariance
+from .family import Family, group_name
+from .orbits import Exposures, OrbitModel
+
+
+class StarLikelihood:
+    """An `inference.Likelihood` whose linear parameters are the offsets.
+
+    The `orbits` move "rv", at its `exposures`. `columns`, with a row for each velocity, are
+    marginalised too: they stand for small changes to orbits that were subtracted already.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        data: Mapping[str, Series],
+        orbits: Sequence[OrbitModel] = (),
+        exposures: Exposures | None = None,
+        columns: Floats | None = None,
+    ) -> None:
+        self.family, self.data, self.orbits = family, data, tuple(orbits)
+        self.columns, self.covariance = columns, FamilyCovariance(family, data)
+        self.epochs = epochs = self.covariance.epochs
+        self.linear_names = [group_name("offset", data, *each) for each in epochs.groups]
+        offsets = (epochs.group == np.arange(len(epochs.groups))[:, None]).astype(float)
+        # Each instrument's first value is subtracted, since large zero points cost precision.
+        self._zeros = epochs.value[offsets.argmax(axis=1)]
+        self._rows = np.vstack([offsets, epochs.value - self._zeros[epochs.group]])
+        if columns is not None and columns.size:
+            scaled = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
+            basis = scaled @ independent_directions(scaled)
+            self._rows = np.vstack([self.merged(basis.T), self._rows])
+        self._first = len(self._rows) - 1 - len(offsets)
+        if exposures is not None:
+            self._exposures = exposures._replace(place=epochs.index["rv"][exposures.place])
+
+    @property
+    def constant(self) -> float:
+        """What `evaluate` leaves out of the logarithm of the normalised likelihood."""
+        return -0.5 * (len(self.epochs.time) - len(self._rows) + 1) * math.log(2 * math.pi)
+
+    def merged(self, velocities: Floats) -> Floats:
+        """Return rows on the epochs of "rv" as rows on those of all channels."""
+        rows = np.zeros((len(velocities), len(self.epochs.time)))
+        rows[:, self.epochs.index["rv"]] = velocities
+        return rows
+
+    def rows(self, values: Mapping[str, float]) -> Floats:
+        """Return the design's rows, and last the data less the orbits."""
+        rows = self._rows.copy()
+        for orbit in self.orbits:
+            orbit.subtract(values, self._exposures, rows[-1])
+        return rows
+
+    def evaluate(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
+        """Return ln L under flat priors on the offsets, their mean, and a covariance root."""
+        rows, first = self.rows(values), self._first
+        log_determinant = self.covariance.whiten(values, rows)
+        level, mean, root = marginalise(rows)
+        return level - 0.5 * log_determinant, mean[first:] + self._zeros, root[first:, first:]
+
+    def projected(self, values: Mapping[str, float], signals: Floats) -> tuple[Floats, Floats]:
+        """Return `signals` and the data less the orbits, whitened and free of the design.
+
+        Their dot products are those under the inverse covariance, with the offsets marginalised.
+        """
+        rows = np.vstack([signals, self.rows(values)])
+        self.covariance.whiten(values, rows)
+        basis = np.linalg.qr(rows[len(signals) : -1].T)[0]
+        rows -= rows @ basis @ basis.T
+        return rows[: len(signals)], rows[-1]
+
+
+StarPosterior = Posterior[StarLikelihood]

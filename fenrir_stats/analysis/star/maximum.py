@@ -1,0 +1,183 @@
+"""The maximum of a star's joint posterior, with room for outliers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import Floats
+from ...inference.optimize import Mode, maximize_posterior
+from ...inference.posterior import Posterior
+from ..planets.kepler import Orbit
+from .family import effects
+from .likelihood import StarLikelihood, StarPosterior
+from .model import Star
+from .period_scan import PeriodScan
+from .rotation import find_modes, rival_periods
+
+# In deviations of a point's prediction from all the others. Outliers inflate the jitter and so
+# hide one another: suspects are therefore judged after a fit without them.
+_SUSPECT, _OUTLIER = 3.5, 4.5
+_MOST_OUTLIERS = 0.1
+_AT_ONCE = 256
+_ROUNDS = 4
+
+# A channel, the index of a point in it, and what is added in quadrature to its error bar.
+ExtraError = tuple[str, int, float]
+
+
+class Maximum(NamedTuple):
+    """The best `mode` of a `star`, whose error bars hold the `extra_errors` of its outliers.
+
+    The `others` lie at other rotation periods. `gain` is the log likelihood that spots add to red
+    and white noise.
+    """
+
+    star: Star
+    mode: Mode
+    others: list[Mode]
+    gain: float
+    extra_errors: list[ExtraError]
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.star.posterior.space.values(self.mode.point)
+
+    @property
+    def rivals(self) -> list[float]:
+        """The rotation periods that fit nearly as well."""
+        return rival_periods(self.star.posterior.space, [self.mode, *self.others])
+
+    @property
+    def keplerians(self) -> list[Orbit]:
+        """The orbits, as the other analyses take them."""
+        values, free = self.values, self.star.posterior.space.names
+        return [orbit.keplerian(values, free) for orbit in self.star.orbits]
+
+
+def find_maximum(
+    star: Star, n_starts: int = 6, progress: bool = False, outliers: bool = False
+) -> Maximum:
+    """Search the rotation periods, then climb with the orbits, then look for outliers."""
+    best, modes, activity = _search(star, n_starts, progress)
+    extra = _extra_errors(star, best) if outliers else []
+    if extra:
+        star = star.with_extra_errors(extra)
+        best, modes, activity = _search(star, n_starts, progress)
+    space, values = star.posterior.space, star.posterior.space.values(best.point)
+    others = [
+        Mode(
+            best.log_posterior + level - modes[0].log_posterior,
+            space.coordinates(values | activity.space.values(point)),
+        )
+        for level, point in modes[1:]
+    ]
+    return Maximum(star, best, others, _gain(activity, modes[0]), extra)
+
+
+def _search(star: Star, n_starts: int, progress: bool) -> tuple[Mode, list[Mode], StarPosterior]:
+    """Return the joint maximum, and the modes of the activity with their posterior."""
+    space = star.posterior.space
+    activity = star.linearised(space.values(space.coordinates({})))
+    modes = find_modes(activity, n_starts, progress)
+    if not star.orbits:
+        return modes[0], modes, activity
+    best = climb(star.posterior, space.coordinates(activity.space.values(modes[0].point)))
+    # The first fit knew nothing of the indicators, and may have taken the wrong peak.
+    for orbit in (orbit for orbit in star.orbits if PeriodScan.suits(star, orbit)):
+        values = space.values(best.point)
+        scan = PeriodScan(star, orbit, values)
+        if scan.share_away_from(values[orbit.names[0]]) > 0.3:
+            start = values | scan.best | {orbit.names[2]: 0.02}
+            best = max(best, climb(star.posterior, space.coordinates(start)), key=_height)
+    return best, modes, activity
+
+
+def _height(mode: Mode) -> float:
+    return mode.log_posterior
+
+
+def climb(posterior: StarPosterior, start: Floats) -> Mode:
+    """Maximise again and again, since the coordinates are scaled by the curvature at the start."""
+    best = maximize_posterior(posterior, start)
+    for _ in range(_ROUNDS):
+        last, best = best, maximize_posterior(posterior, best.point)
+        if not best.log_posterior > last.log_posterior + 0.05:
+            break
+    return best
+
+
+def _gain(activity: StarPosterior, best: Mode) -> float:
+    """Return the log likelihood that the best spots gain over a star with none."""
+    likelihood, values = activity.likelihood, activity.space.values(best.point)
+    noises = [*likelihood.covariance.jitter_names, *likelihood.covariance.red_noise_names]
+    held = {name: values[name] for name in activity.space.names if name not in noises}
+    held |= {name: 0.0 for channel in likelihood.data for name in effects(channel)}
+    family = replace(likelihood.family, harmonics=0)
+    plain = StarLikelihood(family, likelihood.data, columns=likelihood.columns)
+    spotless = Posterior(plain, activity.space.holding(held))
+    baseline = maximize_posterior(spotless, spotless.space.coordinates({}))
+    return min(_log_likelihood(activity, best) - _log_likelihood(spotless, baseline), 1e300)
+
+
+def _log_likelihood(posterior: Posterior, mode: Mode) -> float:
+    return mode.log_posterior - float(posterior.space.log_prior(mode.point[None])[0])
+
+
+def _extra_errors(star: Star, best: Mode) -> list[ExtraError]:
+    """Return what makes each outlier of the velocities or an indicator a deviation of 1σ."""
+    # A light curve is too long for this, and `prepare` has removed its flares.
+    names = [name for name in star.data if name != "flux"]
+    values = star.posterior.space.values(best.point)
+    suspects = [(name, index) for name in names for index in _suspects(star, values, name)]
+    if not suspects:
+        return []
+    wide = [10 * float(np.ptp(star.data[name].value)) for name, _ in suspects]
+    without = star.with_extra_errors([(*at, w) for at, w in zip(suspects, wide, strict=True)])
+    values = without.posterior.space.values(climb(without.posterior, best.point).point)
+    likelihood = without.linearised(values).likelihood
+    places = [likelihood.epochs.index[name][index] for name, index in suspects]
+    units, data = _whitened_units(likelihood, values, places)
+    precision = np.vecdot(units, units)
+    miss, variance = units @ data / precision, 1 / precision - np.square(wide)
+    return [
+        (*at, float(np.sqrt(off**2 - own)))
+        for at, off, own in zip(suspects, miss, variance, strict=True)
+        if off**2 > _OUTLIER**2 * own > 0
+    ]
+
+
+def _suspects(star: Star, values: Mapping[str, float], name: str) -> list[int]:
+    """Return the points that the others predict worst, each judged without the worse ones."""
+    likelihood = star.linearised(values).likelihood
+    places, scores = likelihood.epochs.index[name], []
+    for part in np.array_split(places, 1 + len(places) // _AT_ONCE):
+        scores.append(_scores(*_whitened_units(likelihood, values, part)))
+    score = np.concatenate(scores)
+    limit = _SUSPECT * min(1.4826 * float(np.median(np.abs(score))), 1.0)
+    most = int(_MOST_OUTLIERS * len(places))
+    candidates = np.argsort(-np.abs(score))[: min(3 * most, _AT_ONCE)]
+    units, data = _whitened_units(likelihood, values, places[candidates])
+    found: list[int] = []
+    while len(found) < most and (score := np.abs(_scores(units, data))).max() > limit:
+        worst = int(np.argmax(score))
+        found.append(int(candidates[worst]))
+        direction = units[worst] / np.linalg.norm(units[worst])
+        units, data = (x - np.multiply.outer(x @ direction, direction) for x in (units, data))
+        units[worst] = 0
+    return found
+
+
+def _whitened_units(
+    likelihood: StarLikelihood, values: Mapping[str, float], places: Any
+) -> tuple[Floats, Floats]:
+    units = np.zeros((len(places), len(likelihood.epochs.time)))
+    units[np.arange(len(places)), places] = 1
+    return likelihood.projected(values, units)
+
+
+def _scores(units: Floats, data: Floats) -> Floats:
+    """Return each point's miss over its deviation, or 0 where a fitted term rests on it alone."""
+    length = np.linalg.norm(units, axis=1)
+    return np.divide(units @ data, length, out=0 * length, where=length > 1e-8 * length.max())

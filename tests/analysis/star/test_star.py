@@ -1,0 +1,79 @@
+"""The compiled likelihood and orbits of a star, against their slow twins."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fenrir_stats as fs
+from fenrir_stats.analysis.planets.kepler import Orbit, shape_of
+from fenrir_stats.analysis.star.model import Star
+from fenrir_stats.analysis.star.orbits import Guess
+
+ZERO = 2_459_000.0
+
+
+def channels(names, rng):
+    time = ZERO + np.sort(rng.uniform(0, 200, 30))
+    labels = np.array(["a", "b"])[np.arange(30) % 2]
+    return {
+        name: fs.Series(time + 0.3 * (name == "flux"), rng.normal(0, 3, 30), 1.0, labels)
+        for name in names
+    }
+
+
+def guess(period=9.0, eccentricity=0.3, omega=1.0, **held):
+    orbit = Orbit(period, ZERO + 70, period, 4.0, 2.0, shape_of(eccentricity, omega), **held)
+    return orbit, Guess.of(orbit)
+
+
+@pytest.mark.parametrize(
+    ("names", "preset"),
+    [
+        (["rv"], "star"),
+        (["rv", "flux"], "sun"),
+        (["rv", "fwhm", "bis"], "star"),
+        (["rv", "area", "flux", "a", "b", "c"], "sun"),
+    ],
+)
+def test_the_likelihood_is_that_of_spleaf_throughout_the_priors(names, preset):
+    rng = np.random.default_rng(0)
+    priors = {"rise_fraction": stats.uniform(0, 1), "cycle_ratio": stats.loguniform(0.1, 30)}
+    star = Star.of(channels(names, rng), [guess()[1]], preset=preset, priors=priors)
+    likelihood, space = star.posterior.likelihood, star.posterior.space
+    design = np.eye(2 * len(names))[likelihood.epochs.group]
+    for _ in range(8):
+        values = space.held | {p.name: float(p.quantiles(rng.random())) for p in space.free}
+        process = star.process(values)
+        precision = design.T @ np.linalg.solve(process.cov.expand(), design)
+        wanted = process.log_likelihood() - np.linalg.slogdet(precision / (2 * np.pi))[1] / 2
+        found = likelihood.evaluate(values)[0] + likelihood.constant
+        assert found == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("eccentricity", [0.0, 0.1, 0.6, 0.95, 0.989])
+@pytest.mark.parametrize("timing", ["mean_longitude", "transit_time", "periastron_time"])
+def test_an_orbit_is_that_of_kepderiv_however_it_is_timed(eccentricity, timing):
+    rng = np.random.default_rng(1)
+    rv = fs.Series(ZERO + np.sort(rng.uniform(0, 200, 3000)), rng.normal(size=3000), 1.0)
+    orbit, first = guess(eccentricity=eccentricity, omega=4.0)
+    prior = stats.uniform(0, 360) if timing == "mean_longitude" else stats.norm(ZERO, 50)
+    star = Star.of({"rv": rv}, [first], priors={f"{timing}[0]": prior})
+    assert star.orbits[0].timing == timing
+    assert star.velocity(star.guessed) == pytest.approx(orbit.velocity(rv.time), abs=1e-5)
+    again = star.orbits[0].keplerian(star.guessed, star.posterior.space.names)
+    assert again.velocity(rv.time) == pytest.approx(orbit.velocity(rv.time), abs=1e-5)
+    turns = (star.orbits[0].elements(star.guessed)["transit_time"] - orbit.time_of("Tc")) / 9
+    assert turns == pytest.approx(round(turns), abs=1e-8)
+
+
+def test_the_linearised_star_is_blind_to_small_changes_of_an_orbit():
+    data = channels(["rv"], np.random.default_rng(2))
+    star = Star.of(data, [guess()[1]])
+    values = star.posterior.space.values(star.posterior.space.coordinates({}))
+    louder = {"rv": data["rv"]._replace(value=data["rv"].value + 3 * star.velocity(values))}
+    other = Star.of(louder, [guess()[1]])
+    before, after = (one.linearised(values).likelihood.evaluate(values) for one in (star, other))
+    for first, second in zip(before, after, strict=True):
+        np.testing.assert_allclose(first, second, atol=1e-6)
+    whole = [one.posterior.likelihood.evaluate(values)[0] for one in (star, other)]
+    assert abs(whole[0] - whole[1]) > 1
