@@ -27,6 +27,7 @@ from astropy.table import Table
 
 with atheris.instrument_imports(include=["fenrir_stats"]):
     from fenrir_stats.analysis.surveys.planet_table import planets_by_star
+    from fenrir_stats.data.indicators.columns import with_indicators
     from fenrir_stats.data.io.reader import read, split_by_star
     from fenrir_stats.errors import FenrirWarning, InputError, WarningLog
 
@@ -38,6 +39,7 @@ LONGEST_INPUT = 12_000
 # A mutated archive only fails its checksum, so the worksheet is mutated and zipped afterwards.
 WORKSHEET = b"<worksheet"
 WORKSHEET_PATH = "xl/worksheets/sheet1.xml"
+NEXT_FILE = b"\f\f"
 WORDS = (
     "bjd rjd mjd jd time date year month day hour rv vrad svrad rv_err err flux mag quality sector "
     "inst star name fwhm rhk period transit_time t0 [km/s] (m/s) [s] [yr] ppm BJD-2450000 nan inf "
@@ -84,6 +86,8 @@ def seeds() -> list[bytes]:
             "{t:.4f} {k:8.5f} 0.001",
         ),
         text("", "{t} {v} 1.0 HARPS") + text("", "{t} -4.{n} 0.01 RHK"),
+        text("# 0 - RV\n# 1 - FWHM\n", "{t} {k:.5f} 0.001 0") + text("", "{t} 7.{n} 0.01 1"),
+        NEXT_FILE.join([text("# epoch value error jitter offset\n", "{t} {v} 1.0 0 0")] * 3),
         b"star,period,transit_time\nA,3.5,2459001.2\nA,12.25,\nB,7,2020-01-02T03:00\n",
         b"Planets\nName;Periods [d]\nA;3,5\nB;\n",
     ]
@@ -112,7 +116,7 @@ def as_workbook(worksheet: bytes, workbook: bytes) -> bytes:
 
 
 def check(content: bytes) -> None:
-    """Read a file as a series, and as a table of stars or of planets if it may be one."""
+    """Read a file as a series with indicators, and as several files, stars or planets if it may."""
     with contextlib.suppress(InputError):
         series = read(io.BytesIO(content))
         assert len(series) and np.isfinite(series.time).all() and np.isfinite(series.value).all()
@@ -120,6 +124,14 @@ def check(content: bytes) -> None:
         assert series.error is None or (np.isfinite(series.error) & (series.error >= 0)).all()
         assert len(series) == series.source.n_read or series.source.warnings + series.source.notes
         str(series)
+        for indicator in with_indicators(series).values():
+            assert len(indicator) and np.isfinite([indicator.time, indicator.value]).all()
+    if NEXT_FILE in content:
+        files = [io.BytesIO(part) for part in content.split(NEXT_FILE)]
+        for file, name in zip(files, ("a_RV_1", "a_BIS_1", "a_RV_2", "a_S"), strict=False):
+            file.name = name
+        with contextlib.suppress(InputError):
+            with_indicators(read(files[:4]))
     if b"star" in content[:200]:
         with contextlib.suppress(InputError):
             for rows in list(split_by_star(io.BytesIO(content)).values())[:2]:

@@ -10,14 +10,19 @@ import argparse
 
 from ..report.files import check_outputs
 from . import options
-from .reading import add_indicator_argument, add_reading_arguments, read_channels
+from .reading import (
+    add_indicator_argument,
+    add_star_arguments,
+    input_files,
+    read_channels,
+    take_model_from_files,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table of times and values; - for stdin")
+    add_star_arguments(parser, "a table of times and values; - for stdin")
     parser.add_argument("model", metavar="MODEL.toml", nargs="?", help="as written by 'fit'")
     parser.add_argument("--channel", metavar="NAME", help="which of the model's the file holds")
-    add_reading_arguments(parser)
     add_indicator_argument(parser, "use this column too; if MODEL lacks it, its response is fitted")
     options.add_trend_arguments(parser)
     options.add_significance_arguments(parser, resamples=999)
@@ -25,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_outputs([arguments.plot, arguments.report], [arguments.file, arguments.model])
+    take_model_from_files(arguments)
+    check_outputs([arguments.plot, arguments.report], [*input_files(arguments), arguments.model])
     from ..analysis.comparison.compare import compare
     from ..model import load
 

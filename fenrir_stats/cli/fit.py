@@ -22,14 +22,13 @@ from ..errors import InputError
 from ..report.document import Text, printable
 from ..report.files import check_outputs, write_atomic, write_plot
 from . import options
-from .reading import add_indicator_argument, add_reading_arguments, read_channels
+from .reading import add_indicator_argument, add_star_arguments, input_files, read_channels
 
 _ROLES = ("time", "value", "error", "instrument")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table of velocities; - for stdin")
-    add_reading_arguments(parser)
+    add_star_arguments(parser, "a table of velocities; - for stdin")
     add_indicator_argument(parser, "fit this column too, as a mix of the model's responses")
     add = parser.add_argument_group("photometry").add_argument
     add("--photometry", metavar="FILE", help="a table of fluxes, on its own epochs")
@@ -71,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    stem = "stdin" if arguments.file == "-" else Path(arguments.file).stem
+    stem = "stdin" if arguments.files[0] == "-" else Path(arguments.files[0]).stem
     output = arguments.output or f"{stem}_model.toml"
     chain = arguments.chain or (f"{stem}_chain.npz" if arguments.samples else None)
     given = {role: getattr(arguments, f"photometry_{role}") for role in _ROLES}
@@ -82,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--corner and --chain need the posterior's samples: add --samples 200.")
     plots = [arguments.plot, arguments.kernel, arguments.corner]
     outputs = [output, chain, *plots, arguments.report, arguments.latex]
-    check_outputs(outputs, [arguments.file, arguments.photometry])
+    check_outputs(outputs, [*input_files(arguments), arguments.photometry])
     from ..analysis.fitting.fit import fit
 
     priors = dict(map(_prior, arguments.prior))

@@ -10,12 +10,11 @@ import argparse
 
 from ..report.files import check_outputs
 from . import options
-from .reading import add_indicator_argument, add_reading_arguments, reading_options
+from .reading import add_indicator_argument, add_star_arguments, input_files, read_star
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table of velocities; - for stdin")
-    add_reading_arguments(parser)
+    add_star_arguments(parser, "a table of velocities; - for stdin")
     group = add_indicator_argument(parser, "use this column (default: all with a usual name)")
     group.add_argument(
         "--tracer",
@@ -28,11 +27,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_outputs([arguments.plot, arguments.report], [arguments.file])
+    check_outputs([arguments.plot, arguments.report], input_files(arguments))
     from ..analysis.indicators.indicators import indicators
-    from ..data import read
 
-    series = read(arguments.file, **reading_options(arguments))
+    series = read_star(arguments)
     chosen = options.trend_options(arguments) | options.significance_options(arguments)
     result = indicators(series, columns=arguments.indicator, tracer=arguments.tracer, **chosen)
     options.show(result, arguments)

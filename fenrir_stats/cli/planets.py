@@ -14,12 +14,11 @@ import argparse
 from ..report.document import Text
 from ..report.files import check_outputs, write_atomic
 from . import options
-from .reading import add_reading_arguments, reading_options
+from .reading import add_star_arguments, input_files, read_star
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table of velocities; - for stdin")
-    add_reading_arguments(parser)
+    add_star_arguments(parser, "a table of velocities; - for stdin")
     options.add_trend_arguments(parser)
     add = options.add_spot_model_arguments(parser, "--model").add_argument
     add("--resamples", type=int, default=999, metavar="N", help="simulated stars (default 999)")
@@ -30,14 +29,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_outputs(
-        [arguments.plot, arguments.report, arguments.output], [arguments.file, arguments.model]
+        [arguments.plot, arguments.report, arguments.output],
+        [*input_files(arguments), arguments.model],
     )
     from ..analysis.false_planets.periodogram import judged_orbits
     from ..analysis.planets.fit import fit_planets
-    from ..data import read
 
     arguments.find_planets = not arguments.planet
-    series = read(arguments.file, **reading_options(arguments))
+    series = read_star(arguments)
     chosen, spots = options.trend_options(arguments), options.spot_model_options(arguments)
     result = fit_planets(series, rotation_period=arguments.rotation_period, **chosen)
     if not arguments.gaussian_only:

@@ -1,10 +1,15 @@
 """The flags that choose a file's columns, shared by every command that reads one."""
 
 import argparse
+import os
+import sys
+import tomllib
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listed
+from ..report.document import printable
 
 _FLAGS = {
     "time": "days (JD, reduced JD, MJD) or ISO dates",
@@ -48,22 +53,71 @@ def reading_options(
     return options
 
 
+def add_star_arguments(parser: argparse.ArgumentParser, summary: str) -> None:
+    """Add the files of one star, which `read_star` reads, and the flags for their columns."""
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help=f"{summary}. Several files are one star's seasons, instruments or indicators",
+    )
+    add_reading_arguments(parser)
+
+
 def add_indicator_argument(parser: argparse.ArgumentParser, summary: str) -> Any:
     """Add --indicator, and return its group."""
-    group = parser.add_argument_group("activity indicators")
+    group = parser.add_argument_group(
+        "activity indicators",
+        "An indicator is a column, the label of a stacked quantity, a file, or NAME=FILE.",
+    )
     group.add_argument(
-        "--indicator", action="append", metavar="COLUMN", help=f"{summary}; may be repeated"
+        "--indicator", action="append", metavar="NAME", help=f"{summary}; may be repeated"
     )
     return group
 
 
-def read_channels(arguments: argparse.Namespace, name: str) -> dict[str, Any]:
-    """Return the file's series under `name`, and then each --indicator under its column's."""
-    from ..data import read
-    from ..data.indicators.columns import indicator_columns
+def take_model_from_files(arguments: argparse.Namespace) -> None:
+    """Move the last of several files to `model`, if it is a model file and not a table."""
+    if arguments.model is not None or len(arguments.files) < 2:
+        return
+    last = Path(arguments.files[-1]).expanduser()
+    try:
+        # A pipe cannot be looked into without emptying it.
+        is_model = last.is_fifo() or bool(tomllib.loads(last.read_text("utf-8-sig")))
+    except (OSError, ValueError):
+        is_model = False
+    if is_model or last.suffix.lower() == ".toml":
+        arguments.model = arguments.files.pop()
 
-    series = read(arguments.file, **reading_options(arguments))
-    found = indicator_columns(series, arguments.indicator) if arguments.indicator else {}
+
+def input_files(arguments: argparse.Namespace) -> list[str]:
+    """Return every file of the star, so that no output replaces one."""
+    given = getattr(arguments, "indicator", None) or []
+    paths = [*arguments.files, *given, *(text.partition("=")[2] or text for text in given)]
+    return [os.path.expanduser(path) for path in paths]
+
+
+def read_star(arguments: argparse.Namespace) -> Any:
+    """Return the series in the files. With several, say how they were taken."""
+    from ..data import read
+    from ..data.indicators.columns import from_own_files
+
+    series = read(arguments.files, **reading_options(arguments))
+    if len(arguments.files) > 1:
+        text = f"Read {len(arguments.files)} files as one star: {len(series):,} points"
+        text += f" of {listed(series.instruments)}" * (len(series.instruments) > 1)
+        text += f", beside {listed(names, 12)}." if (names := from_own_files(series)) else "."
+        print(printable(text), file=sys.stderr)
+    return series
+
+
+def read_channels(arguments: argparse.Namespace, name: str) -> dict[str, Any]:
+    """Return the series under `name`, then each --indicator, or else those of the other files."""
+    from ..data.indicators.columns import from_own_files, indicator_columns
+
+    series = read_star(arguments)
+    wanted = arguments.indicator or from_own_files(series)
+    found = indicator_columns(series, wanted) if wanted else {}
     if name in found:
         raise InputError(f"The column '{name}' has the name of the first channel: rename it.")
     return {name: series, **found}

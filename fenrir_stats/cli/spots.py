@@ -10,13 +10,18 @@ import argparse
 
 from ..report.files import check_outputs, write_atomic, write_plot
 from . import options
-from .reading import add_indicator_argument, add_reading_arguments, read_channels
+from .reading import (
+    add_indicator_argument,
+    add_star_arguments,
+    input_files,
+    read_channels,
+    take_model_from_files,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a table of times and values; - for stdin")
+    add_star_arguments(parser, "a table of times and values; - for stdin")
     parser.add_argument("--channel", metavar="NAME", help="which of the model's the file holds")
-    add_reading_arguments(parser)
     add_indicator_argument(parser, "use this column too; if MODEL lacks it, its response is fitted")
     options.add_trend_arguments(parser)
     options.add_spot_model_arguments(parser, "model")
@@ -27,8 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    take_model_from_files(arguments)
     outputs = ("plot", "report", "output", "save_model", "map")
-    check_outputs([getattr(arguments, name) for name in outputs], [arguments.file, arguments.model])
+    check_outputs(
+        [getattr(arguments, name) for name in outputs], [*input_files(arguments), arguments.model]
+    )
     from ..analysis.spots.infer import infer_spots
     from ..model import save
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..errors import WarningText, warn
+from ..errors import Warn, WarningText, warn
 from .series import Series
 from .time_axis import TimeAxis, zero_label
 
@@ -20,7 +20,7 @@ def _overlap(series: Series, zero: float, span: tuple[float, float]) -> bool:
     return series.time[0] + zero <= span[1] and series.time[-1] + zero >= span[0]
 
 
-def align(channels: Mapping[str, Series]) -> dict[str, Series]:
+def align(channels: Mapping[str, Series], warn: Warn = warn) -> dict[str, Series]:
     """Return the channels on one zero point in time, with a warning for each that is shifted.
 
     The zero point is that of the first channel for which it is known. It is told from the size of
@@ -65,3 +65,20 @@ def align(channels: Mapping[str, Series]) -> dict[str, Series]:
             )
             aligned[name] = series._replace(time=series.time + (zero - target), source=source)
     return aligned
+
+
+def on_axis_of(reference: Series, series: Series) -> Series:
+    """Return a series on the zero point of `reference`. A warning stays in its source."""
+    moved = align({"reference": reference, "series": series}, lambda message, kind=None: None)
+    shift = moved["series"].time[0] - series.time[0]
+    shift = round(shift - (moved["reference"].time[0] - reference.time[0]), 6)
+    if shift == 0:
+        return series
+    message = WarningText(
+        f"The times of {series.source.name} were shifted by {shift:+.10g} d, to count from the "
+        f"same zero as those of {reference.source.name}.",
+        "assumed",
+    )
+    warnings = (*series.source.warnings, message)
+    source = replace(series.source, time_zero=reference.source.time_zero, warnings=warnings)
+    return series._replace(time=series.time + shift, source=source)

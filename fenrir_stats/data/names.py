@@ -113,6 +113,11 @@ def words(name: str) -> list[str]:
     return re.findall(r"[σ±]|[^\W_σ]+", split_unit(name[:200])[0].lower().replace("'", ""))
 
 
+def spelled_words(name: str) -> list[str]:
+    """Return the words of a label or of a file's name, in their own case."""
+    return re.findall(r"[^\W_]+", name[:200].replace("'", ""))
+
+
 @lru_cache(4096)
 def key(name: str) -> str:
     """Return a name as it is compared: without case, unit or punctuation."""
@@ -194,6 +199,16 @@ def value_rank(name: str) -> int | None:
         return rank
     rank = _rank(key(name), (_VALUES, *_FLUXES))
     return None if rank is None else 10 + rank
+
+
+def mentions_velocity(label: str) -> bool:
+    """Say whether a label or a file's name has a word for the velocity, as in star_RV_s01."""
+    return any(word.rstrip("0123456789") in _VELOCITY_WORDS for word in words(label))
+
+
+def is_plain_value(name: str) -> bool:
+    """Say whether a column has no name, or one such as "value" that fits any quantity."""
+    return key(name) in ("", "y", "value", "values", "val", "data", "measurement")
 
 
 def instrument_rank(name: str) -> int | None:

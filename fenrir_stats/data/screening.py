@@ -98,7 +98,7 @@ def data_warnings(points: Mapping[str, Any]) -> Iterator[str]:
                 "suspect_data",
             )
         )
-    yield from _mixed_zero_point_warnings(time)
+    yield from mixed_zero_point_warnings(time)
     if labels is not None:
         distinct = np.unique(labels).tolist()
         yield from _stacked_quantity_warnings(time, labels, distinct)
@@ -153,7 +153,7 @@ def _similar_label_warnings(labels: list[str]) -> Iterator[str]:
         )
 
 
-def _mixed_zero_point_warnings(time: Floats) -> Iterator[str]:
+def mixed_zero_point_warnings(time: Floats) -> Iterator[str]:
     if len(time) < 2:
         return
     cut = int(np.argmax(np.diff(time))) + 1

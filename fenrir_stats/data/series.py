@@ -119,6 +119,8 @@ class Series(Result):
                 time_zero=zero,
             ),
         )
+        for message in self.source.warnings:
+            warn(message)
 
     def _build(
         self,
@@ -152,8 +154,6 @@ class Series(Result):
                 "_sheet": sheet,
             }
         )
-        for message in found:
-            warn(message)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         labels = state["instrument"]

@@ -4,6 +4,7 @@ import pytest
 import fenrir_stats as fs
 from fenrir_stats.data.indicators.columns import with_indicators
 from fenrir_stats.data.indicators.kinds import kind_of
+from fenrir_stats.data.indicators.wild import wild_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
 
@@ -99,3 +100,27 @@ def test_bad_input():
 def test_real_files(real_data, file, expected):
     found = list(with_indicators(real_data / file).items())[1:]
     assert [f"{n}:{one.source.columns['error'] or ''}" for n, one in found] == expected.split()
+
+
+@pytest.mark.parametrize("wild", [[9.999] * 3, [1.0] * 8, [0.5, 3.1, 47.0], [0.25], [0.3, 0.05]])
+@pytest.mark.parametrize("start, step", [(0, 1), (3, 4)])
+def test_placeholders_and_wild_values_are_dropped_and_counted(wild, start, step):
+    given = table(smw=(0.17, 0.005))
+    places = start + step * np.arange(len(wild))
+    given["smw"][places] = wild
+    lasting = step == 1 and len(set(wild)) == 3
+    found = with_indicators(given)["smw"]
+    assert found.value[::-1].tolist() == np.delete(given["smw"], [] if lasting else places).tolist()
+    assert bool(found.source.warnings) != lasting
+
+
+@pytest.mark.parametrize("size", [20, 50, 500])
+def test_gaussian_values_are_almost_never_wild(size):
+    rng, time, labels = np.random.default_rng(size), np.arange(size), np.zeros(size, int)
+    assert sum(wild_values(time, rng.normal(size=size), labels).any() for _ in range(500)) <= 5
+
+
+def test_a_lone_active_region_is_not_wild():
+    time = np.arange(200.0)
+    value = 30 * np.exp(-0.5 * ((time - 90) / 3) ** 2) + np.random.default_rng(0).normal(size=200)
+    assert not wild_values(time, value, np.zeros(200, int)).any()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...data import Series, as_series, read
+from ...data.io.reader import is_list_of_files
 from ...errors import FenrirWarning, InputError
 from ...report.result import versioned
 from ..gaussianity.verdict import WEIGHTS
@@ -29,7 +30,7 @@ class Star:
     def series(self) -> Series:
         if isinstance(self.data, InputError):
             raise self.data
-        is_arrays = isinstance(self.data, Series | tuple | list)
+        is_arrays = isinstance(self.data, Series | tuple | list) and not is_list_of_files(self.data)
         series = as_series(self.data) if is_arrays else read(self.data, **self.reading)
         return series if self.options["regressors"] else series._replace(_sheet=None)
 

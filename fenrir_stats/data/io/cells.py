@@ -15,6 +15,22 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e", "$": None})
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 # Digits in groups of three, where the other mark (or a second group) leaves no doubt.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’\xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+# What pipelines write for a value that they could not measure, besides long rows of nines.
+FILLERS = (
+    0.0,
+    -1.0,
+    9.99,
+    9.999,
+    9.9999,
+    9.99999,
+    99.9,
+    99.99,
+    99.999,
+    99.9999,
+    -9.99,
+    -9.999,
+    -99.999,
+)
 THOUSANDS_OR_DECIMAL = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d(?:[T ]\d\d:\d\d[\d:.,]*(?: ?(?:Z|UTC|[-+][\d:]+))?)?")
 OTHER_DATE = re.compile(r"\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}(?:[T ].*)?")

@@ -218,7 +218,7 @@ class Sheet:
     def measurements(self, column: Column) -> Floats:
         """Like `numbers`, with NaN also for markers such as -9999999, and 0 among large values."""
         values = self.numbers(column)
-        values[cells.missing_value_markers(values, (0.0, -1.0))] = np.nan
+        values[cells.missing_value_markers(values, cells.FILLERS)] = np.nan
         if names.is_never_zero(column.name):
             # Pipelines fill these in with 0 or -1, sometimes in every row.
             filler = np.isin(values, (0.0, -1.0))
