@@ -26,6 +26,14 @@ def spots_of(rate: float, scatter: float) -> fs.Spots:
     return replace(real.SPOTS, rate=rate, size_scatter=scatter).with_std(1.0)
 
 
+TAILS = {
+    "0.03 spots a day, scatter 0.7": spots_of(0.03, 0.7),
+    "0.1 spots a day, scatter 1.2": spots_of(0.1, 1.2),
+    "Gaussian red noise": fs.RedNoise(timescale=1.5, channels={"rv": 1.0}),
+    "Student's t(3)": None,
+}
+
+
 def given_searches(rate: float, scatter: float, rng, count: int = 999):
     """Return the periodogram of one star with its model given, its nights, and the model."""
     schedule, model = real.nights(str(rng.choice(FILES)), NOISE), spots_of(rate, scatter)
@@ -71,9 +79,9 @@ def given(count: int, executor: Executor | None) -> list[str]:
 def both_chances(series: fs.Series, rng, period: float | None = None) -> dict[str, float]:
     found = fs.periodogram(series, min_period=SHORTEST, rng=rng)
     right = period is None or abs(1 / found.best_period - 1 / period) < 1 / np.ptp(series.time)
-    gaussian = found.fap_gaussian if right else 1.0
-    # Only heavy tails can take `fap` below the Gaussian formula's, and never by so much.
-    return {"gaussian": gaussian, "fap": found.fap if gaussian < 0.2 else gaussian}
+    return (
+        {"gaussian": found.fap_gaussian, "fap": found.fap} if right else {"gaussian": 1, "fap": 1}
+    )
 
 
 def fitted_trial(rate: float, scatter: float, rng) -> dict[str, float]:
@@ -133,11 +141,17 @@ def recovery(count: int, executor: Executor | None) -> list[str]:
     return misses
 
 
-def tail_trial(rate: float, scatter: float, rng, count: int = 50_000) -> dict[str, float]:
+def tail_trial(kind: str, rng, count: int = 50_000) -> dict[str, float]:
     """Extrapolate from each 999 of many searches, to the heights that all of them give."""
-    heights = rng.permutation(given_searches(rate, scatter, rng, count)[0]._searches.tail.heights)
+    schedule, model = real.nights(str(rng.choice(FILES)), 0.2), TAILS[kind]
+    size = schedule.time.size
+    signal = model.simulate(schedule.time, rng=rng)["rv"] if model else rng.standard_t(3, size)
+    options = {"model": model, "refit": False} if model else {"model": "outliers"}
+    series = schedule.observe(signal, rng)
+    found = fs.periodogram(series, min_period=4, n_resamples=count, rng=rng, **options)
+    heights = rng.permutation(found._searches.tail.heights)
     tails, row = [Tail(part) for part in np.array_split(heights, count // 999)], {}
-    for level in (1e-3, 1e-4):
+    for level in (1e-3, 2e-4):
         height = np.sort(heights)[-round(level * count)]
         value, low, high, _ = np.transpose([tail(height) for tail in tails]) / level
         row |= {
@@ -150,9 +164,9 @@ def tail_trial(rate: float, scatter: float, rng, count: int = 50_000) -> dict[st
 
 def far_tail(_: int, executor: Executor | None) -> list[str]:
     rows = []
-    for cell in ((0.05, 1.0), (0.2, 0.5)):
+    for cell in zip(TAILS):
         found = {key: x[0] for key, x in run_trials(tail_trial, cell, range(1), executor).items()}
-        for level in (1e-3, 1e-4):
+        for level in (1e-3, 2e-4):
             low, median, high, covers = (
                 found[f"{key} {level}"] for key in ("low", "median", "high", "covers")
             )
@@ -165,8 +179,7 @@ def far_tail(_: int, executor: Executor | None) -> list[str]:
                 ]
             )
     header = (
-        "Spots a day",
-        "Scatter",
+        "Star",
         "Chance, counted",
         "Extrapolated over counted",
         "Interval covers",

@@ -114,6 +114,22 @@ def planets(count: int, executor: Executor | None) -> list[str]:
     return misses
 
 
+def heavy_trial(rng) -> dict[str, float]:
+    """White noise from Student's t with three degrees of freedom, which holds no features."""
+    schedule = real.nights(str(rng.choice(FILES)), 0.3)
+    found = fs.infer_spots(schedule.observe(rng.standard_t(3, schedule.time.size), rng), rng=rng)
+    robust = found.log_likelihood - found._robust.log_likelihood
+    return {"detected": found.detected, "gain": found.gain, "over outliers": robust}
+
+
+def heavy_tails(count: int, executor: Executor | None) -> list[str]:
+    detected = run_trials(heavy_trial, (), range(size := count // 2), executor)["detected"].mean()
+    calibration.show(
+        "Student's t(3)", ("Series", "Detected"), [[str(size), percent(detected, size)]]
+    )
+    return ["heavy tails are detected as spots"] * bool(detected > 0.05)
+
+
 def geometry_trial(rng) -> dict[str, float]:
     """The star and the start of the matched search's study: seen at 50°, with spots at 30°."""
     star = replace(spots_at(0.05), inclination=50.0, latitude=30.0).with_std(1.0)
@@ -138,7 +154,7 @@ def geometry(count: int, executor: Executor | None) -> list[str]:
 
 
 def study(count: int = 60, executor: Executor | None = None) -> list[str]:
-    return planets(count, executor) + geometry(count, executor)
+    return planets(count, executor) + heavy_tails(count, executor) + geometry(count, executor)
 
 
 if __name__ == "__main__":

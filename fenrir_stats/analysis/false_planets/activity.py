@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Floats
-from ...errors import FenrirWarning, WarningLog
+from ...errors import FenrirWarning, WarningLog, WarningText, warning_kind
 from ...gp.covariance import Covariance
 from ...gp.gls import Projection
 from ...model import Model, RadialVelocity, RedNoise, Spots, Window
@@ -37,6 +37,7 @@ class Activity(NamedTuple):
 
     Simulated stars are searched under `covariance`. `refitted` gives the covariances that may fit
     the data best with a peak and without, from the orbits taken for real and its semi-amplitude.
+    `warnings` are the doubts about the fits behind it.
     """
 
     kind: str
@@ -45,6 +46,7 @@ class Activity(NamedTuple):
     covariance: Covariance
     refitted: Callable[[Sequence[Orbit], float], list[Covariance]] | None = None
     spots: SpotInference | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def given_activity(
@@ -103,7 +105,9 @@ def fitted_activity(
     kurtosis = np.mean(innovations**4) / np.mean(innovations**2) ** 2 - 3
     outlying = sum(map(len, spots.outliers.values())) > 0
     if not spots.detected and (outlying or kurtosis > _HEAVY * math.sqrt(24 / innovations.size)):
-        return heavy_tails(solver, orbits, noise)._replace(spots=spots)
+        return heavy_tails(solver, orbits, noise)._replace(
+            spots=spots, warnings=_doubts(fits, ["not_converged"])
+        )
 
     parameters, solution = spots._parameters, spots._spotted
     values, observations = solution.values, solution.conditional.model.observations
@@ -131,7 +135,16 @@ def fitted_activity(
         return without_signals + [_covariance_without(fit, others) for fit in fits]
 
     covariance = process_of(parameters, observations, values)
-    return Activity("spots", words, draw, covariance, refitted, spots)
+    doubts = _doubts(fits, ["not_converged", "poor_fit"])
+    return Activity("spots", words, draw, covariance, refitted, spots, doubts)
+
+
+def _doubts(fits: Sequence[SpotInference], kinds: Sequence[str]) -> tuple[str, ...]:
+    texts = (text for fit in fits for text in fit.warnings if warning_kind(text) in kinds)
+    return tuple(
+        WarningText(f"In the spots behind the false-alarm probability: {text}", warning_kind(text))
+        for text in dict.fromkeys(texts)
+    )
 
 
 def _covariance_without(spots: SpotInference, orbits: Sequence[Orbit]) -> Covariance:
@@ -174,7 +187,7 @@ def _ordinary_star(period: float, scatter: float) -> Model:
 
 def _rates(spots: SpotInference) -> tuple[list[float], str]:
     """Return equally likely rates, or the cautious end where the data give only a limit."""
-    rate, level, (low, high) = spots._profile
+    rate, level, (low, high), _ = spots._profile
     values: Any = spots.parameters
     most = _MOST_ALIVE / (values["rise"] + values["decay"])
     if low > 0 and high < math.inf and spots.detected:
@@ -184,10 +197,17 @@ def _rates(spots: SpotInference) -> tuple[list[float], str]:
             np.interp(shares, (np.cumsum(weight) - weight / 2) / weight.sum(), np.log(rate))
         )
         words = f"the spots fitted to this star, at {low:.2g} to {high:.2g} a day"
-        return np.minimum(rates, most).tolist(), words
-    cautious = min(low or rate[0], most)
-    words = (
-        f"spots at {cautious:.2g} a day. The data give only a limit on the rate, and that is its "
-        "cautious end"
-    )
-    return [float(cautious)], words
+    elif low > 0:
+        rates = np.array([low])
+        words = f"spots at {low:.2g} a day, the cautious end of the rates that the data allow"
+    else:
+        rates = rate[:1]
+        words = (
+            f"spots at {rate[0]:.2g} a day, the lowest rate that could be tried. The data give no "
+            "lower limit, so that may not be the cautious end"
+        )
+    if rates.max() > most:
+        words += (
+            f". Rates above {most:.2g} a day were simulated at that rate, which is more cautious"
+        )
+    return np.minimum(rates, most).tolist(), words

@@ -149,4 +149,6 @@ def judged_orbits(orbits: Orbits, **options: Any) -> Orbits:
     options |= {name: getattr(solver.options, name) for name in names}
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
         planets = replace(orbits, _fitted_to=solver.series)
-        return orbits._with_periodogram(periodogram(solver.series, planets=planets, **options))
+        found = periodogram(solver.series, planets=planets, **options)
+    doubts = found._activity.warnings
+    return replace(orbits, warnings=(*orbits.warnings, *doubts))._with_periodogram(found)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Floats, frozen, number
 from ..._threads import single_threaded
+from ...errors import warn, warning_kind
 from ...report.document import Block, Section, Table, Text
 from ...significance.periodogram import FrequencyGrid, WhitenedPeriodogram
 from ..planets.periodogram_result import Periodogram, shown_chance
@@ -17,9 +18,28 @@ from .activity import Activity
 from .peaks import Peak
 from .searches import Searches, power_of, simulated_searches
 
-# A peak is weaker than it looks from this factor on, unless its chance is negligible even so.
-_WEAKER, _NEGLIGIBLE, _SIGNIFICANT = 2.0, 1e-4, 0.05
+# The one level of the verdicts, which is that at which a search accepts a planet.
+LEVEL = 1e-3
+_MARKED_SHARE = 0.05
 _DRAWN_CHANCE = 0.01
+_SMALLEST_SHOWN = 1e-6
+_WORDS = {
+    "holds": "holds",
+    "unchecked": "could not be checked",
+    "weaker": "is weaker than it looks",
+    "not significant": "is not significant",
+}
+_CAVEATS = {
+    "not_converged": "The fit of the spots has not converged, so their figure may be wrong.",
+    "poor_fit": "The spots describe the data badly, so their figure is rough.",
+}
+
+
+def verdict_of(fap: float, fap_gaussian: float, converged: bool) -> str:
+    """Return the verdict on a peak, by the rule that `Candidate` states."""
+    if fap <= LEVEL:
+        return "holds" if converged else "unchecked"
+    return "weaker" if fap_gaussian <= LEVEL else "not significant"
 
 
 @dataclass(frozen=True)
@@ -41,9 +61,10 @@ class Candidate:
     extrapolated : bool
         Whether `fap` comes from an extreme-value fit, fewer than ten simulations being as high.
     verdict : str
-        "holds", "weaker" or "not significant".
+        "holds" if `fap` is at most 0.1%, "weaker" if only `fap_gaussian` is, and otherwise "not
+        significant". "unchecked" replaces "holds" if the fit of the spots has not converged.
     sentence : str
-        The verdict in words.
+        The verdict in words, with any doubt about the fit behind it.
     """
 
     period: float
@@ -87,7 +108,8 @@ class ActivityPeriodogram(Periodogram):
     settings : mapping
         The options, as they were used.
     warnings : tuple of str
-        The texts that were also issued as `FenrirWarning`.
+        The texts that were also issued as `FenrirWarning`. Those about the fit of the spots join
+        them once it has been made.
     """
 
     _make_activity: Callable[[np.random.Generator], Activity]
@@ -147,13 +169,17 @@ class ActivityPeriodogram(Periodogram):
             {"1%, Gaussian": self._level(_DRAWN_CHANCE)},
             self.best_period,
             thresholds=self.threshold(_DRAWN_CHANCE),
-            false_periods=1 / self._searches.false_frequencies(_SIGNIFICANT),
+            false_periods=1 / self._searches.false_frequencies(_MARKED_SHARE),
         )
 
     @cached_property
     @single_threaded
     def _activity(self) -> Activity:
-        return self._make_activity(np.random.default_rng([self._seed, 0]))
+        activity = self._make_activity(np.random.default_rng([self._seed, 0]))
+        self.__dict__["warnings"] = (*self.warnings, *activity.warnings)
+        for text in activity.warnings:
+            warn(text)
+        return activity
 
     @cached_property
     @single_threaded
@@ -172,26 +198,24 @@ class ActivityPeriodogram(Periodogram):
 
     def _judged(self, peak: Peak) -> Candidate:
         value, low, high, extrapolated = self._searches.tail(peak.height_under(self._activity))
-        gaussian = peak.fap_gaussian
-        if self.activity == "spots":
-            # A fit of the spots is no reason to trust a peak more than the Gaussian formula does.
-            value, low, high = (max(chance, gaussian) for chance in (value, low, high))
+        gaussian, kinds = peak.fap_gaussian, set(map(warning_kind, self._activity.warnings))
         name = f"{rounded_period(peak.period, self._span):.8g} d"
         name = f"The planet at {name}" if peak.is_fitted else f"The peak at {name}"
         name += f" ({FLAGS[peak.flag]})" if peak.flag else ""
-        both = f"{_shown(value, low, high)} with this star's activity"
-        usual = f"{shown_chance(gaussian)} under Gaussian noise"
-        factor = value / max(gaussian, 1e-99)
-        if min(value, gaussian) > _SIGNIFICANT:
-            verdict, words, link = "not significant", "is not significant", "and"
-        elif value > _NEGLIGIBLE and factor > _WEAKER and low > gaussian:
-            times = f"{factor:,.0f}" if 10 <= factor < 1e4 else f"{factor:.2g}"
-            verdict, words, link = "weaker", "is weaker than it looks", f"{times} times the"
+        own, usual = _shown(value, low, high), shown_chance(gaussian)
+        if self.activity == "spots" and value < gaussian:
+            # A fit of the spots is no reason to trust a peak more than the Gaussian formula does.
+            chances = f"{usual} under Gaussian noise, and is kept, since the activity gives {own}"
+            value, low, high = (max(chance, gaussian) for chance in (value, low, high))
         else:
-            verdict, words, link = "holds", "holds", "and"
-        words += f": its false-alarm probability is {both}, {link} {usual}"
+            chances = f"{own} with this star's activity, and {usual} under Gaussian noise"
+            if low > gaussian and value > 2 * gaussian > 0 and high >= _SMALLEST_SHOWN:
+                chances = chances.replace(", and ", f", {_times(value / gaussian)} times the ")
+        verdict = verdict_of(value, gaussian, "not_converged" not in kinds)
+        sentence = f"{name} {_WORDS[verdict]}: its false-alarm probability is {chances}."
+        sentence += "".join(f" {text}" for kind, text in _CAVEATS.items() if kind in kinds)
         found = (peak.period, peak.power, peak.is_fitted, peak.flag, gaussian, value, (low, high))
-        return Candidate(*found, extrapolated, verdict, f"{name} {words}.")
+        return Candidate(*found, extrapolated, verdict, sentence)
 
     def _summary(self) -> dict[str, Any]:
         extra = self._attributes("fap", "fap_interval", "activity")
@@ -228,6 +252,10 @@ class ActivityPeriodogram(Periodogram):
         )
         if any(one.extrapolated for one in self.candidates):
             method += " Chances beyond their reach come from a fit to the highest peaks."
+        method += (
+            f" A signal holds if its probability with the activity is at most {LEVEL:.1%}, and is "
+            "weaker than it looks if only the Gaussian one is."
+        )
         sentences = [Text(one.sentence, "verdict") for one in self.candidates]
         return [*[Table(header, rows)] * (len(rows) > 1), Text(method), *sentences]
 
@@ -235,9 +263,13 @@ class ActivityPeriodogram(Periodogram):
         return [Text(self._title(), "title"), *self._judgement()]
 
 
+def _times(factor: float) -> str:
+    return f"{factor:,.0f}" if 10 <= factor < 1e4 else f"{factor:.2g}"
+
+
 def _shown(value: float, low: float, high: float) -> str:
-    if high < 1e-6:
-        return "below 1e-06"
-    return (
-        f"{value:.2g}" if high < 1.3 * low else f"{value:.2g} ({max(low, 1e-99):.2g} to {high:.2g})"
-    )
+    if high < _SMALLEST_SHOWN:
+        return f"below {_SMALLEST_SHOWN:g}"
+    if low < value / 100:
+        return f"{value:.2g} (0 to {high:.2g})"
+    return f"{value:.2g}" if high < 1.3 * low else f"{value:.2g} ({low:.2g} to {high:.2g})"

@@ -15,8 +15,9 @@ from ..._checks import Floats
 # With this many simulated peaks as high, they are simply counted.
 _COUNTED = 10
 _TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.1, 20, 400
-# The shape is 0 for Gaussian noise. Rare large spots make it positive, and it is never taken lower.
-_SHAPES, _SHAPE_PRIOR = np.linspace(1e-4, 0.5, 40)[:, None], 0.1
+# The shape is 0 for an exponential tail. Rare large spots make it positive. It is slightly negative
+# for Gaussian noise, whose highest peaks are not yet exponential at these chances.
+_SHAPES, _SHAPE_PRIOR = np.linspace(-0.29, 0.49, 40)[:, None], 0.1
 _SCALES = np.geomspace(0.3, 2.5, 120)
 
 
@@ -46,26 +47,30 @@ class Tail:
             factor = np.exp(np.sqrt((1 - counted) / (1 + higher)))
             return Chance(counted, float(counted / factor), float(min(counted * factor, 1)), False)
         scales, weights = self._posterior
-        survival = np.exp(
-            -np.log1p(_SHAPES * (height - self._threshold) / scales) / _SHAPES
-        ).ravel()
+        survival = np.exp(-_log1p(_SHAPES * (height - self._threshold) / scales) / _SHAPES).ravel()
         chances = np.clip(
             (1 + self._count) / (1 + size) * survival, 1e-300, (1 + _COUNTED) / (1 + size)
         )
         order = np.argsort(chances)
-        low, high = np.interp([0.16, 0.84], np.cumsum(weights[order]), chances[order])
-        # Far out, the mean is set by the heaviest tail that is allowed, and can pass that interval.
-        value = float(weights @ chances)
+        value, shares = float(weights @ chances), np.cumsum(weights[order])
+        # Far out, the heaviest tails set the mean, and the central 68% would lie wholly below it.
+        own = np.interp(value, chances[order], shares)
+        start = np.clip(0.16, own - 0.68, own)
+        low, high = np.interp([start, start + 0.68], shares, chances[order])
+        # The mean lies between them but for rounding.
         return Chance(value, float(min(low, value)), float(max(high, value)), True)
 
     @cached_property
     def _posterior(self) -> tuple[Floats, Floats]:
         excess = self.heights[-self._count :] - self._threshold
         scales = max(excess.mean(), 1e-9) * _SCALES
-        logs = np.array(
-            [np.log1p(shape * np.outer(1 / scales, excess)).sum(1) for shape in _SHAPES]
-        )
+        logs = np.array([_log1p(shape * np.outer(1 / scales, excess)).sum(1) for shape in _SHAPES])
         level = -excess.size * np.log(scales) - (1 + 1 / _SHAPES) * logs
         level -= 0.5 * (_SHAPES / _SHAPE_PRIOR) ** 2
         weights = np.exp(level - level.max()).ravel()
         return scales, weights / weights.sum()
+
+
+def _log1p(x: Floats) -> Floats:
+    """Return ln(1 + x), and -inf beyond the end that a tail of negative shape has."""
+    return np.log1p(x, out=np.full(x.shape, -np.inf), where=x > -1)

@@ -13,14 +13,22 @@ _SCATTERS = (0.6, 1.35)
 _MOST_OUTLIERS = 0.03
 _MOST_GAUSSIAN = 0.5
 _CLEARLY_WORSE = -5.0
+_ASTRAY = 10.0
 
 
-def is_converged(solution: Solution) -> bool:
-    return solution.wander <= _WANDER and solution.promised <= _PROMISED and not solution.is_lost
+def doubts(
+    solution: Solution, spotted: Solution, gain: float, loss: float, refit: bool
+) -> Iterator[str]:
+    """Yield the warnings about the `solution` that is reported, which may not be `spotted`.
 
-
-def doubts(solution: Solution, spotted: Solution, gain: float, refit: bool) -> Iterator[str]:
-    """Yield the warnings about the `solution` that is reported, which may not be `spotted`."""
+    `loss` is the log likelihood that the features' fit lost when its bias was taken off.
+    """
+    if loss > _ASTRAY:
+        yield WarningText(
+            f"The fit of the features has not converged: correcting its bias cost {loss:.0f} in "
+            "log likelihood, where a few is usual. Run it again with another seed.",
+            "not_converged",
+        )
     if spotted.is_lost and refit and solution is not spotted:
         yield (
             WarningText(

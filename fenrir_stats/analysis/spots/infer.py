@@ -24,20 +24,18 @@ from ..planets.solver import unheard
 from ..preparation import reading_log
 from ..star.indicator_mix import with_fitted_indicators
 from .caveats import doubts
+from .heavy_tails import student_gain
 from .marginal.grid import needed_bin_hours
 from .marginal.parts import split_model
 from .refit.orbits import MergedOrbits
 from .refit.parameters import Parameters
-from .refit.solution import STEPS, Solution, Solver
+from .refit.solution import STEPS, Solver
 from .refit.start import Start, fitted_start, start_of
 from .refit.trials import rival_periods
 from .result import SpotInference
 
-# Fitted features must gain this much over the Gaussian process, or it is kept. Fewer than one
-# Gaussian star in twenty gains as much.
+# Fitted features must gain this much over the Gaussian process with heavy tails, or it is kept.
 _DETECTION_GAIN = 4.0
-# In ln L. Taking the bias off costs a fit that goes well far less.
-_ASTRAY = 10.0
 
 
 @single_threaded
@@ -172,16 +170,16 @@ def inference_from(
                 "The model's covariance is not positive definite. Check for zero error bars at "
                 "equal times, or let a jitter be fitted (refit=True)."
             ) from None
-        robust, search = gaussian, None
+        robust, search, loss = gaussian, None, 0.0
         try:
             robust = solver.robust(gaussian)
             starts = [gaussian] if robust is gaussian else [gaussian, robust]
             period = gaussian.values["rotation_period"]
             periods = rival_periods(period, parameters.span, guide) if start.search_periods else []
-            spotted, plain, search = solver.spotted(starts, periods, rng)
+            spotted, uncorrected, search = solver.spotted(starts, periods, rng)
+            loss = uncorrected - spotted.log_likelihood
             if refit:
                 gaussian, robust = solver.rematched(spotted, search, gaussian, robust)
-                spotted = _preferred(spotted, plain, robust.log_likelihood + _DETECTION_GAIN)
         except np.linalg.LinAlgError:
             log(
                 "The inference of the features diverged, so the answer is the Gaussian process's. "
@@ -190,10 +188,15 @@ def inference_from(
             )
             spotted = robust
 
-    gain = spotted.log_likelihood - robust.log_likelihood
+    outlier_gain = robust.log_likelihood - gaussian.log_likelihood
+    if refit and (tails := student_gain(gaussian.conditional)) > outlier_gain:
+        outlier_gain = tails
+    gain = spotted.log_likelihood - gaussian.log_likelihood - outlier_gain
     detected = gain > (_DETECTION_GAIN if refit else 0.0)
-    for message in doubts(spotted if detected else robust, spotted, gain, refit):
+    for message in doubts(spotted if detected else robust, spotted, gain, loss, refit):
         log(message)
+    if detected and spotted.coarse:
+        notes.append("These data call for a finer grid of features, which did not converge.")
     settings = reductions[velocity].settings | {
         "planets": recorded_planets(options.planets),
         "circular": options.circular,
@@ -202,6 +205,8 @@ def inference_from(
     }
     return SpotInference(
         detected=bool(detected),
+        gain=gain,
+        outlier_gain=outlier_gain,
         settings=FrozenMapping(settings),
         warnings=tuple(log.texts),
         notes=tuple(notes),
@@ -213,12 +218,6 @@ def inference_from(
         _orbits=None,
         _seed=int(rng.integers(2**63)),
     )
-
-
-def _preferred(centred: Solution, plain: Solution, needed: float) -> Solution:
-    """Return the fit without its bias, unless taking that off lost the features or the fit."""
-    low, high = centred.log_likelihood, plain.log_likelihood
-    return plain if low <= needed < high or low < high - _ASTRAY else centred
 
 
 def _velocity(channels: Mapping[str, Series]) -> str:

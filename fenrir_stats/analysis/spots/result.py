@@ -11,17 +11,18 @@ import numpy as np
 from ..._checks import Floats, FrozenMapping, choice, frozen
 from ..._threads import single_threaded
 from ...data import Series, as_times
+from ...errors import listed, warning_kind
 from ...gp.process import Prediction
 from ...model import Model
 from ...report.document import Block, Section, Table, Text, format_number
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
 from ..planets.result import Orbits, Planet, planet_of, with_error
-from .caveats import is_converged
 from .features import feature_table
 from .geometry import GeometryLikelihood, geometry_likelihood
 from .likelihood import SpotLikelihood
 from .prediction import predicted, without_linear_terms
+from .refit.bias import MeasuredSlopes
 from .refit.parameters import Parameters
 from .refit.rate import RateProfile, profile_rate
 from .refit.search import Search
@@ -46,13 +47,15 @@ class SpotInference(Report):
     log_likelihood : float
         With the features and the linear terms integrated out.
     gain : float
-        That log likelihood less the Gaussian process's.
+        What the features add to the log likelihood of the Gaussian process with heavy tails.
     outlier_gain : float
-        The part of `gain` that room for outliers gives alone.
+        What heavy tails alone add to the Gaussian process's: room for outliers, or if it fits
+        better, Student's t for all its innovations.
     rate : float
         Features a day on the whole star.
     rate_interval : tuple of float
-        Its 90% interval. An end that the data do not give is 0 or inf.
+        Its 90% interval. An end that the data do not give is 0 or inf. A rate that was given may
+        lie outside it.
     reversal_gain : float
         The log likelihood over that with the rise and the decay exchanged.
     parameters : mapping
@@ -78,6 +81,8 @@ class SpotInference(Report):
     """
 
     detected: bool
+    gain: float
+    outlier_gain: float
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
@@ -100,14 +105,6 @@ class SpotInference(Report):
     @property
     def log_likelihood(self) -> float:
         return self._spotted.log_likelihood
-
-    @property
-    def gain(self) -> float:
-        return self.log_likelihood - self._gaussian.log_likelihood
-
-    @property
-    def outlier_gain(self) -> float:
-        return self._robust.log_likelihood - self._gaussian.log_likelihood
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -134,7 +131,8 @@ class SpotInference(Report):
 
     @property
     def converged(self) -> bool:
-        return self._search is not None and is_converged(self._reported)
+        kinds = map(warning_kind, self.warnings)
+        return self._search is not None and "not_converged" not in kinds
 
     @cached_property
     def features(self) -> Mapping[str, Floats]:
@@ -150,7 +148,14 @@ class SpotInference(Report):
     @cached_property
     def likelihood(self) -> SpotLikelihood:
         observations, data = self._spotted.conditional.model.observations, self._solver.data
-        return SpotLikelihood(self._parameters, self._spotted.values, observations, data)
+        return SpotLikelihood(
+            self._parameters,
+            self._spotted.values,
+            observations,
+            data,
+            self._bias,
+            bool(self._orbits),
+        )
 
     @single_threaded
     def predict(self, time: Any = None, *, channel: str | None = None) -> Prediction:
@@ -207,7 +212,7 @@ class SpotInference(Report):
             *("rate_interval", "parameters", "features", "outliers", "converged"),
             *("settings", "warnings", "notes"),
         )
-        return versioned(report)
+        return versioned(report | {"notes": [*self.notes, *self._rate_notes()]})
 
     def to_csv(self) -> str:
         """Return the table of features."""
@@ -262,6 +267,32 @@ class SpotInference(Report):
         free = traded if self._solver.refit else []
         return profile_rate(search, spotted.values, free)
 
+    @property
+    def _bias(self) -> MeasuredSlopes:
+        """The likelihood's bias, at all the rates that the interval needed."""
+        search = self._search if self._profile else None
+        return search.bias.measured if search and search.bias else MeasuredSlopes()
+
+    def _rate_notes(self) -> list[str]:
+        (low, high), found = self.rate_interval, []
+        if failed := self._profile.failed:
+            found.append(
+                f"The inference did not converge at {listed([f'{x:.2g}' for x in failed])} a day, "
+                "so the rate has no limit on that side."
+            )
+        if self._search and self._search.bias and self._search.bias.failed:
+            rates = listed([f"{rate:.2g}" for rate in self._search.bias.failed])
+            found.append(
+                f"The likelihood's bias could not be measured at {rates} a day. That of the "
+                "nearest rates was used, if there were any."
+            )
+        if self.detected and not low <= self.rate <= high:
+            found.append(
+                f"The rate of {self.rate:.2g} a day lies outside the interval that the data allow"
+                + (": the fit stopped short, or its prior holds it." if self._solver.refit else ".")
+            )
+        return found
+
     def _planets(self, solution: Solution) -> tuple[Planet, ...]:
         described = zip(solution.orbits, solution.covariances, self._orbits or (), strict=True)
         return tuple(
@@ -298,7 +329,7 @@ class SpotInference(Report):
     def _plot_rate(self, ax: Any = None) -> Any:
         from ...plots.spots import draw_rate
 
-        return draw_rate(ax, *self._profile)
+        return draw_rate(ax, *self._profile[:3])
 
     def _title(self) -> str:
         return f"Spots of {next(iter(self._data.values())).source.name or 'the series'}"
@@ -322,18 +353,18 @@ class SpotInference(Report):
 
     def _answer(self) -> str:
         low, high = self.rate_interval
-        own = self.gain - self.outlier_gain
+        rival = "the Gaussian process" + " with heavy tails" * (self.outlier_gain > 1)
         if not self.detected:
             limit = f" There are more than {low:.2g} a day (95%)." if low else ""
             return (
-                f"Separate features are not seen: they gain {own:.1f} in log likelihood over the "
-                f"Gaussian process, whose answer is given.{limit}"
+                f"Separate features are not seen: they gain {self.gain:.1f} in log likelihood over "
+                f"{rival}. The answer is the process's.{limit}"
             )
         ends = [f"above {low:.2g}"] * (low > 0) + [f"below {high:.2g}"] * (high < math.inf)
         allowed = f"{low:.2g} to {high:.2g}" if len(ends) == 2 else "".join(ends) or "any rate"
         rate = "They appear at" if self._solver.refit else "The model's rate is"
         return (
-            f"Separate features beat the Gaussian process by {own:.1f} in log likelihood. {rate} "
+            f"Separate features beat {rival} by {self.gain:.1f} in log likelihood. {rate} "
             f"{self.rate:.2g} a day; the data allow {allowed} (90%). {self._arrow()}"
         )
 
@@ -389,4 +420,4 @@ class SpotInference(Report):
             for name, times in self.outliers.items()
             if len(times)
         ]
-        return [*self.notes, *outliers]
+        return [*self.notes, *self._rate_notes(), *outliers]

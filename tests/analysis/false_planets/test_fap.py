@@ -2,15 +2,20 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import fenrir_stats as fs
+from benchmarks import false_planet_calibration
 from benchmarks.real_epochs import SPOTS, gaussian, spot_kernel
+from fenrir_stats.analysis.false_planets import activity
+from fenrir_stats.analysis.false_planets.result import verdict_of
 from fenrir_stats.analysis.false_planets.tail import Tail
 from fenrir_stats.cli import main
+from fenrir_stats.errors import WarningText
 from fenrir_stats.plots.style import render
 
 FEW = replace(SPOTS, rate=0.02, size_scatter=1.0, window=fs.Window(1.5, 40.0)).with_std(1.0)
@@ -71,16 +76,17 @@ def test_the_quick_search_finds_the_same_peaks(stars):
     assert np.allclose(found._searched.highest(values, first), exact, rtol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [0.0, 0.1])
+@pytest.mark.parametrize("shape", [-0.05, 0.0, 0.1])
 def test_the_tail_reaches_beyond_the_simulations(shape):
     law, rng = stats.genextreme(-shape, 8), np.random.default_rng(3)
     chances = [Tail(law.rvs(999, random_state=rng))(law.isf(1e-4)) for _ in range(40)]
     values, low, high, extrapolated = np.transpose(chances)
-    assert extrapolated.all() and 0.7e-4 < np.median(values) < 4e-4
-    assert np.mean((low < 1e-4) & (high > 1e-4)) > 0.4
+    assert extrapolated.all() and 0.5e-4 < np.median(values) < 3e-4
+    assert np.mean((low < 1e-4) & (high > 1e-4)) > 0.68 - 3 * np.sqrt(0.68 * 0.32 / 40)
     tail = Tail(law.rvs(999, random_state=rng))
     curve = [tail(height).value for height in np.linspace(0, 300, 600)]
     assert np.all(np.diff(curve) <= 0) and curve[0] == 1 and curve[-1] > 0
+    assert all(one.low <= one.value <= one.high for one in map(tail, range(10, 60)))
 
 
 def test_a_true_planet_holds_when_everything_is_fitted():
@@ -90,6 +96,44 @@ def test_a_true_planet_holds_when_everything_is_fitted():
     assert found.best_period == pytest.approx(5.37, abs=0.02) and found.activity == "spots"
     assert found.fap_gaussian <= found.fap < 1e-3 and " d holds: " in found.candidates[0].sentence
     assert "cautious end" in " ".join(str(found).split())
+
+
+@pytest.mark.parametrize(
+    "fap, gaussian, verdict",
+    [
+        (5e-5, 1e-8, "holds"),
+        (5e-5, 2e-5, "holds"),
+        (0.004, 1e-5, "weaker"),
+        (0.09, 0.045, "not significant"),
+        (0.022, 0.01, "not significant"),
+    ],
+)
+def test_one_level_decides_the_verdict(fap, gaussian, verdict):
+    assert verdict_of(fap, gaussian, True) == verdict
+    assert verdict_of(fap, gaussian, False) == verdict.replace("holds", "unchecked")
+
+
+def test_a_fit_that_has_not_converged_cannot_say_that_a_planet_holds(stars, monkeypatch):
+    fit = activity.inference_from
+
+    def unconverged(*arguments, **options):
+        found = fit(*arguments, **options, refit=False)
+        return replace(found, warnings=(WarningText("It wanders.", "not_converged"),))
+
+    monkeypatch.setattr(activity, "inference_from", unconverged)
+    series = fs.Series(TIME, stars[150].value + 5 * np.sin(2 * np.pi * TIME / 7.1), 0.1)
+    found = fs.periodogram(series, model=FEW, min_period=3.0, n_resamples=199)
+    with pytest.warns(fs.FenrirWarning, match="behind the false-alarm probability: It wanders"):
+        report = found.to_dict()
+    assert found.fap < 1e-3 and found.candidates[0].verdict == "unchecked"
+    assert "has not converged" in found.candidates[0].sentence
+    assert report["warning_kinds"][-1] == found.warnings[-1].kind == "not_converged"
+
+
+def test_the_study_records_the_probability_that_was_given(monkeypatch):
+    found = SimpleNamespace(fap=0.025, fap_gaussian=0.3)
+    monkeypatch.setattr(fs, "periodogram", lambda *_, **__: found)
+    assert false_planet_calibration.both_chances(None, None) == {"gaussian": 0.3, "fap": 0.025}
 
 
 def test_outliers_get_their_own_null():

@@ -9,6 +9,8 @@ import pytest
 
 import fenrir_stats as fs
 from benchmarks.real_epochs import SPOTS, gaussian, spot_kernel
+from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel
+from fenrir_stats.analysis.spots.refit.solution import settled
 from fenrir_stats.cli import main
 from fenrir_stats.plots.style import render
 
@@ -124,11 +126,34 @@ def test_outliers_are_not_taken_for_spots():
     signal = gaussian(spot_kernel, TIME, rng)
     signal[[20, 60, 100]] += [9, 12, 25]
     found = fs.infer_spots(host(signal, rng), SPARSE, **HELD)
-    assert not found.detected and found.outlier_gain > 30
+    assert not found.detected and found.outlier_gain > 30 and found.gain <= 4
     assert found.outliers["rv"].tolist() == TIME[[20, 60, 100]].tolist()
     assert (
         found.planets[0].semi_amplitude_error < 0.7 * found.gaussian_planets[0].semi_amplitude_error
     )
+
+
+def test_a_given_rate_does_not_stretch_the_interval(star):
+    found = fs.infer_spots(star[0], replace(SPARSE, rate=3.0).with_std(1.0), refit=False, **HELD)
+    assert found.rate_interval[1] < 1 and "lies outside" in " ".join(found.to_dict()["notes"])
+
+
+def test_the_likelihood_has_the_correction_that_the_interval_has(given):
+    here, values = given.likelihood, dict(given.parameters)
+    search, rates = given._search, 0.05 * np.exp([0.45, 0.55])
+    plain = [
+        settled(LinearModel(here._observations, search.parameters.star(values | {"rate": rate})))[1]
+        for rate in rates
+    ]
+    removed = np.diff(np.subtract(plain, [here(rate=rate) for rate in rates])) / 0.1
+    bias = search.bias.measured.at(values | {"rate": 0.05 * np.exp(0.5)})["rate"]
+    assert bias != 0 and removed == pytest.approx([bias], abs=0.02)
+
+
+def test_the_likelihood_says_when_a_signal_is_a_fitted_planet(given):
+    with pytest.warns(fs.FenrirWarning, match="orbits are integrated out"):
+        level = given.likelihood(np.sin(2 * np.pi * given.likelihood.time / 17.3))
+    assert level == pytest.approx(given.likelihood(), abs=1e-3)
 
 
 def test_wrong_error_bars_are_reported(star):

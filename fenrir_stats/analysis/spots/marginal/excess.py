@@ -5,18 +5,21 @@ credits a star with too much for being sparse: left alone, it would put the rate
 low. The excess depends on the model and the epochs, and hardly on the values. It grows as 1/rate
 while many features share each number that the data measure, and levels off once they are resolved.
 
-The constants were fitted so that the slope in ln rate averages 0 on simulated stars, over rates of
-0.01 to 3 a day, size scatters of 0.25 to 1 and noises of 0.1 to 0.8 of the activity. That holds to
-about a third of the excess; `Search.centre` measures the rest for the star at hand.
+`benchmarks/spot_excess.py` fits the constants, so that the slope in ln rate averages 0 on simulated
+stars. That removes three quarters of the slope, and `Search.centre` measures the rest for the star
+at hand. The level follows from the slope, since the excess vanishes for countless features, which
+are Gaussian. The script checks it too.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .linear_model import Conditional, LinearModel, Star
 
-_HEIGHT, _ONSET, _LEVELLING = 0.2, 3.0, 13.0
+# The excess for each degree of freedom, and the loads at which it sets in and levels off.
+CONSTANTS = (0.117, 1.41, 28.5)
 
 
 class Excess(NamedTuple):
@@ -28,16 +31,12 @@ class Excess(NamedTuple):
     freedom: float
     sparseness: float
 
-    def __call__(self, star: Star) -> float:
-        return self._height(star) * float(np.subtract(*np.log1p(self._loads(star))))
-
-    def _height(self, star: Star) -> float:
-        return _HEIGHT * self.freedom * (1 - star.gaussian_share)
-
-    def _loads(self, star: Star) -> tuple[float, float]:
-        load = self.sparseness / star.rate * np.exp(star.size_scatter**2)
-        load *= (1 - star.gaussian_share) ** 2
-        return load / _ONSET, load / _LEVELLING
+    def __call__(self, star: Star, constants: Sequence[float] = CONSTANTS) -> float:
+        height, onset, levelling = constants
+        resolved = 1 - star.gaussian_share
+        load = self.sparseness / star.rate * np.exp(star.size_scatter**2) * resolved**2
+        rise = np.log1p(load / onset) - np.log1p(load / levelling)
+        return float(height * self.freedom * resolved * rise)
 
 
 def excess_of(model: LinearModel) -> Excess:

@@ -11,19 +11,24 @@ from ..marginal.propagation import nearly_settled
 from .bias import SIMULATIONS
 from .parameters import Values
 from .search import Search
+from .solution import settled
 
 # Half the 90% point of a χ² with one degree of freedom, widened by the noise of `Search.centre`.
 _DROP = 1.353 * (1 + 1 / SIMULATIONS)
 _STEP = 0.5
-_TOO_FEW = 4.0
 
 
 class RateProfile(NamedTuple):
-    """The log likelihood below its best at each rate, and the rates that it allows at 90%."""
+    """The log likelihood below its best at each rate, and the rates that it allows at 90%.
+
+    `failed` holds the rates at which the sweeps did not converge, and the walk had to stop. An end
+    of the interval that it had not reached by then is left open.
+    """
 
     rate: Floats
     log_likelihood: Floats
     interval: tuple[float, float]
+    failed: tuple[float, ...] = ()
 
 
 def profile_rate(search: Search, values: Values, free: Sequence[str]) -> RateProfile:
@@ -34,16 +39,24 @@ def profile_rate(search: Search, values: Values, free: Sequence[str]) -> RatePro
     low, high = np.log(search.parameters.axes["rate"].bounds)
     start = float(np.log(values["rate"]))
     middle = _slope(search, values, nearly_settled(search.model(values)).sites, free)
-    points = [(start, 0.0)]
+    if middle is None:
+        return RateProfile(np.exp([start]), np.zeros(1), (0.0, np.inf), (values["rate"],))
+    points, failed = [(start, 0.0)], {}
     for direction in (-1, 1):
         (slope, here, own), place, level = middle, start, 0.0
-        while level > max(found for _, found in points) - 1.3 * _DROP:
+        while level > max(height for _, height in points) - 1.3 * _DROP:
             # Where the likelihood is flat, the steps can be long.
-            step = direction * _STEP * (1 + (abs(slope) < 0.3))
-            if not min(low, start) - _STEP < place + step < max(high, start) + 2 * _STEP:
+            longest = direction * _STEP * (1 + (abs(slope) < 0.3))
+            if not min(low, start) - _STEP < place + longest < max(high, start) + 2 * _STEP:
                 break
-            before, place = slope, place + step
-            slope, here, own = _slope(search, here | {"rate": float(np.exp(place))}, own, free)
+            for step in (longest, longest / 2):
+                rate = float(np.exp(place + step))
+                if found := _slope(search, here | {"rate": rate}, own, free):
+                    break
+            if found is None:
+                failed[direction] = rate
+                break
+            before, place, (slope, here, own) = slope, place + step, found
             # The slope is taken as linear between steps.
             points.append((place - step / 2, level + step * (3 * before + slope) / 8))
             level += step * (before + slope) / 2
@@ -56,21 +69,26 @@ def profile_rate(search: Search, values: Values, free: Sequence[str]) -> RatePro
         lower = np.exp(np.interp(-_DROP, levels[[first - 1, first]], places[[first - 1, first]]))
     if last < len(levels) - 1:
         upper = np.exp(np.interp(-_DROP, levels[[last + 1, last]], places[[last + 1, last]]))
-    interval = min(float(lower), values["rate"]), max(float(upper), values["rate"])
-    return RateProfile(np.exp(places), levels, interval)
+    open_ends = [side for side, end in ((-1, lower), (1, upper)) if end in (0, np.inf)]
+    stopped = tuple(failed[side] for side in open_ends if side in failed)
+    return RateProfile(np.exp(places), levels, (float(lower), float(upper)), stopped)
 
 
 def _slope(
     search: Search, values: Values, sites: Sites, free: Sequence[str]
-) -> tuple[float, Values, Sites]:
-    """Return the profile's slope in ln rate, with the values and sites that it was taken at."""
+) -> tuple[float, Values, Sites] | None:
+    """Return the profile's slope in ln rate, with the values and sites that it was taken at.
+
+    Sweeps that do not converge have no slope.
+    """
     if free:
         found = search.climb(values, sites, free, steps=3)
         values, sites = found.values, found.sites or sites
     sweep = nearly_settled(search.model(values), sites)
     if sweep.is_lost:
-        # The sweeps fail to settle where the features are too few to explain the data.
-        return _TOO_FEW, values, sites
+        sweep = settled(search.model(values))[0]
+    if sweep.is_lost:
+        return None
     names = ["rate", *free]
     plain = search.slope(values, sweep, names)
     gradient, information = search.with_priors(plain, values, names)

@@ -56,7 +56,7 @@ class Search:
     ) -> None:
         self.parameters, self.observations = parameters, observations
         self.excess, self.tick = excess, tick
-        self._bias: SlopeBias | None = None
+        self.bias: SlopeBias | None = None
 
     def model(self, values: Values) -> LinearModel:
         return LinearModel(self.observations, self.parameters.star(values))
@@ -93,7 +93,7 @@ class Search:
 
     def slope(self, values: Values, sweep: Sweep | None, free: Sequence[str]) -> Slope:
         gradient, information = self._plain_slope(values, sweep, free)
-        bias = self._bias(values) if self._bias else {}
+        bias = self.bias(values) if self.bias else {}
         return Slope(gradient - [bias.get(name, 0.0) for name in free], information)
 
     def _plain_slope(self, values: Values, sweep: Sweep | None, free: Sequence[str]) -> Slope:
@@ -137,9 +137,9 @@ class Search:
 
     def centre(self, rng: np.random.Generator) -> None:
         """Take off the slope that simulated stars show, from now on."""
-        self._bias = SlopeBias(self._simulated_slopes, np.random.default_rng(rng.integers(2**63)))
+        self.bias = SlopeBias(self._simulated_slopes, np.random.default_rng(rng.integers(2**63)))
 
-    def _simulated_slopes(self, values: Values, rng: np.random.Generator) -> Values:
+    def _simulated_slopes(self, values: Values, rng: np.random.Generator) -> Values | None:
         star, slopes = self.parameters.star(values), []
         names = ["rate", "size_scatter", self.parameters.leading]
         for value in simulated(self.parameters, self.observations, values, SIMULATIONS, rng):
@@ -147,8 +147,9 @@ class Search:
             if not sweep.is_lost:
                 slopes.append(self._plain_slope(values, sweep, names).gradient)
             self.tick()
-        enough = len(slopes) >= SIMULATIONS / 2
-        return dict(zip(names, np.mean(slopes, axis=0) if enough else [0.0] * 3, strict=True))
+        if len(slopes) < SIMULATIONS / 2:
+            return None
+        return dict(zip(names, np.mean(slopes, axis=0), strict=True))
 
     def _point(self, values: Values, free: Sequence[str]) -> Floats:
         return np.array([self.parameters.axes[name].coordinate(values[name]) for name in free])

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
     """A likelihood at its best values and orbits. Without a `sweep` it is the Gaussian process.
 
     `wander` is the range of the log likelihood over the last sweeps, and `promised` what one more
-    step of the fit would have gained.
+    step of the fit would have gained. It is `coarse` if a finer grid was needed and failed.
     """
 
     values: Values
@@ -41,6 +41,7 @@ class Solution(NamedTuple):
     covariances: list[Floats]
     wander: float = 0.0
     promised: float = 0.0
+    coarse: bool = False
 
     @property
     def is_lost(self) -> bool:
@@ -106,8 +107,8 @@ class Solver:
 
     def spotted(
         self, starts: Sequence[Solution], periods: Sequence[float], rng: np.random.Generator
-    ) -> tuple[Solution, Solution, Search]:
-        """Return the fit of the features without its bias and with it, and their search.
+    ) -> tuple[Solution, float, Search]:
+        """Return the fit of the features, its ln L before the bias was taken off, and its search.
 
         It sets out from one of these Gaussian fits, or from ordinary spots at one of `periods`.
         """
@@ -116,7 +117,7 @@ class Solver:
         if not self.refit:
             search = Search(self.parameters, observations, excess_of(first.conditional.model))
             given = self._finished(search, values, None, first.orbits)
-            return given, given, search
+            return given, given.log_likelihood, search
         search, values, sites = best_start(
             self.parameters, self.data, first.orbits, [start.values for start in starts], periods
         )
@@ -138,7 +139,7 @@ class Solver:
         search.centre(rng)
         found = search.climb(values, sites, free, _LAST_STEPS)
         centred = self._finished(search, found.values, found.sites, orbits, found.promised)
-        return centred, plain, search
+        return centred, plain.log_likelihood, search
 
     def rematched(
         self, spotted: Solution, search: Search, gaussian: Solution, robust: Solution
@@ -168,10 +169,12 @@ class Solver:
         variance = star.intensity * star.window.lifetime / 2 * np.sum(model.seen**2, axis=1)
         sweep, level, wander = settled(model, sites, features)
         precise = features and np.median(variance / model.diagonal) > PRECISE**-2
+        coarse = False
         if precise:
             finer = self.data.observations(orbits, values, *FINE_GRID)
             # It does not always settle, and then its level says so.
-            if (fine := settled(LinearModel(finer, star)))[1] > level - _FINE_LOSS:
+            fine = settled(LinearModel(finer, star))
+            if not (coarse := fine[1] <= level - _FINE_LOSS):
                 observations, (sweep, level, wander) = finer, fine
         orbits, covariances = self.data.refitted(orbits, sweep.conditional)
         if orbits:
@@ -184,5 +187,5 @@ class Solver:
                 last = sweep if local[0].is_lost else local[0]
             orbits, covariances = self.data.refitted(orbits, last.conditional)
         return Solution(
-            values, sweep.conditional, sweep, level, orbits, covariances, wander, promised
+            values, sweep.conditional, sweep, level, orbits, covariances, wander, promised, coarse
         )
