@@ -24,6 +24,7 @@ WarningKind: TypeAlias = Literal[
     "not_detected",
     "ambiguous",
     "poor_fit",
+    "changing_variance",
     "not_converged",
     "approximate",
     "execution",
@@ -64,6 +65,7 @@ class FenrirWarning(UserWarning):
         - "not_detected": a planet or the activity that was fitted is not significant.
         - "ambiguous": another period or another cause would explain the data too.
         - "poor_fit": the model describes the data badly.
+        - "changing_variance": the scatter changes slowly with time, which the tests allow for.
         - "not_converged": a fit or a chain has not converged.
         - "approximate": an approximation is less accurate than usual.
         - "execution": a worker died, or stored results could not be used as they were.

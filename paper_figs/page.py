@@ -5,8 +5,6 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-import fenrir_stats as fs
-
 from . import NAMES, _model_numbers, _solar_numbers, script
 from ._markdown import table, wrapped
 from ._run import Run, Unavailable
@@ -97,12 +95,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         parser.error("--quick would spoil the manual's page: give --out.")
     path = arguments.out or PAGE
     try:
-        with warnings.catch_warnings():
-            # The page itself reports the changing variance that these warn of.
-            warnings.filterwarnings("ignore", "The variance changes", fs.FenrirWarning)
+        with warnings.catch_warnings(record=True) as caught:
             path.write_text(text(Run(arguments.quick)), encoding="utf-8")
     except (Unavailable, OSError) as reason:
         parser.exit(2, f"The page was not written. {reason}\n")
+    for one in caught:
+        # The page itself reports the changing variance.
+        if getattr(one.message, "kind", None) != "changing_variance":
+            warnings.showwarning(one.message, one.category, one.filename, one.lineno)
     print(path)
 
 

@@ -1,6 +1,8 @@
+import ast
 import copy
 import json
 import pickle
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -26,3 +28,19 @@ def test_a_kind_reaches_the_warning_the_result_its_pickle_and_its_json():
 
 def test_every_kind_is_explained():
     assert all(f'- "{kind}": ' in fs.FenrirWarning.__doc__ for kind in get_args(WarningKind))
+
+
+def test_no_warning_is_written_without_a_kind():
+    def lacks_a_kind(node):
+        name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        is_text = len(node.args) == 1 and isinstance(node.args[0], ast.JoinedStr | ast.Constant)
+        is_text = is_text and isinstance(getattr(node.args[0], "value", ""), str)
+        return name in ("warn", "log", "WarningText") and is_text and not node.keywords
+
+    assert lacks_a_kind(ast.parse('data.log(f"Only {count}.")').body[0].value)
+    assert [
+        f"{path.name}:{node.lineno}"
+        for path in Path(fs.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call) and lacks_a_kind(node)
+    ] == []

@@ -125,3 +125,11 @@ def as_time(name: str, time: Any) -> float:
     if days.ndim:
         raise InputError(f"{name} must be one time, not an array of shape {days.shape}.")
     return float(days)
+
+
+def days_since(epoch: float, time: Any) -> Floats:
+    """Return the days from a model's epoch. One may be a full Julian date, the other reduced."""
+    days = as_times(time, None)
+    full, reduced = (days > 2.4e6) & (days < 2.5e6), (days > 4e4) & (days < 8e4)
+    shift = reduced * float(_is_full(epoch)) - full * float(_is_reduced(epoch))
+    return np.asarray(days + REDUCED_ZERO * shift - epoch)

@@ -361,5 +361,6 @@ def _check_variance(data: Factors, model: Model, noise: Binned, rng: np.random.G
             data.log(
                 f"The model's variance is far from the data's in {name!r}: after the same trend it "
                 f"scatters by {std:.3g} and the residuals by {scatter:.3g}. Check the units, or "
-                "use the model that matched_test has refitted."
+                "use the model that matched_test has refitted.",
+                "poor_fit",
             )

@@ -243,7 +243,7 @@ def about_variance(
                 f"The variance changes with time: the scatter varies by a factor of "
                 f"{ratios[0]:.2g} (p = {pvalue:.2g}). The tests allow for a slow "
                 "change and the verdict does not count it. Test quiet and active spans apart.",
-                "poor_fit",
+                "changing_variance",
             )
         )
 

@@ -153,7 +153,8 @@ def channel_lag(
     if cross.size < MIN_BLOCKS or coherence < 3 / cross.size:
         data.log(
             f"The lead is poorly defined, with {cross.size} segments and a squared coherence of "
-            f"{coherence:.2f}, so its error may be too small. Check the period, or add data."
+            f"{coherence:.2f}, so its error may be too small. Check the period, or add data.",
+            "too_few",
         )
     settings = {
         "rotation_period": period,

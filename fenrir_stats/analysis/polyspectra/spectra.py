@@ -123,7 +123,8 @@ def choose_segments(channels: Factors, segment_days: float | None, overlap: floa
             f"Left out {segments.skipped + segments.empty} of "
             f"{count + segments.skipped + segments.empty} segments of {days:.4g} d: "
             f"{segments.empty} empty, {segments.skipped} with fewer than {MIN_SEGMENT_POINTS} "
-            "epochs. Longer segments would take in more points."
+            "epochs. Longer segments would take in more points.",
+            "dropped",
         )
     return segments
 

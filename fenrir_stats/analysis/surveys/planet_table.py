@@ -45,6 +45,12 @@ def planets_by_star(table: Any, stars: Sequence[str], log: WarningLog) -> dict[s
                 found[name] = checked_planets(listing[keys[0]])
             except InputError as error:
                 raise InputError(f"The planet table, for {name}: {error}") from None
+    if alike := _near_misses(rows, stars):
+        log(
+            f"The planet table has {listed([repr(name) for name in alike])}, which is nearly the "
+            "name of a star here, and was not used. If it is that star, spell it alike.",
+            "dropped",
+        )
     if not found:
         raise InputError(
             f"The planet table lists none of the stars: it has {listed(list(rows), 3)}, and "
@@ -57,6 +63,15 @@ def planets_by_star(table: Any, stars: Sequence[str], log: WarningLog) -> dict[s
             "assumed",
         )
     return found
+
+
+def _near_misses(rows: Mapping[str, Any], stars: Sequence[str]) -> list[str]:
+    """Return the unused names that hold a star's, as "HD 12 b" does. "HD 123" does not."""
+    keys = {star_key(spelling) for name in stars for spelling in _spellings(name)}
+    long = "|".join(re.escape(key) for key in keys if len(key) > 3)
+    inside = re.compile(rf"(?<!\d)(?:{long})(?!\d)")
+    unused = (name for name in rows if long and star_key(name) not in keys)
+    return [name for name in unused if inside.search(star_key(name))]
 
 
 def _spellings(name: str) -> list[str]:
@@ -141,7 +156,9 @@ def _words(cell: str) -> list[str]:
 def _faults(star: str, cell: str, has_transit: bool) -> Iterator[str]:
     """Say what is wrong with a row. Only a cell that is plainly empty means "no planet"."""
     words, shown = _words(cell), repr(cell[:60])
-    if cells.is_failed(cell) or any(cells.number(word) is None for word in words):
+    if cells.is_failed(cell) or not all(
+        np.isfinite(cells.number(word) or np.nan) for word in words
+    ):
         yield f"{shown} is not a number of days: correct it, or empty it if there is no planet"
     elif any(cells.number(f"{a} {b}") is not None for a, b in pairwise(words)):
         yield f"{shown} may be one period or two: leave out the space, or give each its own row"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, finite_array, number, positive
-from ...data import as_time, as_times
+from ...data.time_axis import as_time, days_since
 from ...errors import InputError, warn
 from .inputs import check_field, evaluate, store
 from .quadrature import integrate
@@ -27,7 +27,7 @@ class Cycle:
     depth : float
         From 0 to 1, at which no feature appears at minimum.
     minimum : float
-        An epoch of minimum, in days.
+        An epoch of minimum, in days or as a date. Full and reduced Julian dates may be mixed.
 
     Examples
     --------
@@ -50,7 +50,7 @@ class Cycle:
 
     def __call__(self, time: ArrayLike) -> Floats:
         """Return the features a day at these epochs."""
-        phase = 2 * np.pi * (as_times(time, None) - self.minimum) / self.period
+        phase = 2 * np.pi * days_since(self.minimum, time) / self.period
         return self.mean * (1 - self.depth * np.cos(phase))
 
 

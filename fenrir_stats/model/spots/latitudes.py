@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import Floats, number, positive
-from ...data import as_time, as_times
+from ...data.time_axis import as_time, days_since
 from ...errors import InputError
 from ..core.distributions import Distribution, is_distribution
 from ..core.inputs import check_field, evaluate, store
@@ -31,7 +31,7 @@ class Drift:
     period : float
         The length of a cycle in days; 11 years by default.
     minimum : float
-        An epoch at which a cycle begins, in days.
+        An epoch at which a cycle begins, as for `Cycle`.
 
     Examples
     --------
@@ -53,7 +53,7 @@ class Drift:
 
     def __call__(self, time: ArrayLike) -> Floats:
         """Return the latitude in degrees at these epochs."""
-        phase = (as_times(time, None) - self.minimum) / self.period % 1
+        phase = days_since(self.minimum, time) / self.period % 1
         return self.start + (self.end - self.start) * phase
 
 

@@ -98,6 +98,8 @@ def test_a_time_of_transit(title, cell):
         ('Tau Fict,"1,207"', "line 3.*decimals or for thousands"),
         ("Tau Fict,3 d", "line 3.*not a number of days"),
         ("Tau Fict,3,2458000.5,b", "Line 3 has 4 cells"),
+        ("Tau Fict,inf", "line 3.*not a number of days"),
+        ('"Tau\nFict",3', "quote opens at line 3"),
         ("Tau Fict;12.7", "Line 3 has 1 cell"),
         ("Tau Fict,,2458000.5", "line 3, the time of transit needs one period"),
         ("Tau Fict,3.5 7.5,2458000.5", "line 3, the time of transit needs one period"),
@@ -113,6 +115,7 @@ def test_a_doubtful_row_is_named(rows, cause):
     "table, warning",
     [
         ("HD 12,9.9\n" + PLAIN, "above its header: line 1"),
+        (PLAIN + "HD 123,4\n<b>HD 12</b>,9.9\n", "has '<b>HD 12</b>', which is nearly"),
         (PLAIN + "HD 12,auto\n", "periods of HD 12 were not used"),
         ("star,period,T0\nHD 12,5.37,2458000\nTau Fict\n", "'T0' was not used"),
         ("star;period\nHD 12;1,207\nTau Fict;75\n", "1,207 was taken as a decimal"),

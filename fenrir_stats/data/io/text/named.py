@@ -61,6 +61,10 @@ def _ways_to_split(line: str) -> Iterator[tuple[str | None, list[str]]]:
 
 
 def _cells(line: str, number: int, separator: str | None, width: int) -> list[str]:
+    if line.count('"') % 2 and line.lstrip().startswith('"'):
+        raise InputError(
+            f"A quote opens at line {number} and does not close: keep a row on a line."
+        )
     split = partial(split_on_separator, separator) if separator else split_on_spaces
     row = strip_row(split(line))
     if not separator and (len(row) > width or re.search(r"\S\s\s+\S|\t", line)):
