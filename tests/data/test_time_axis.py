@@ -87,6 +87,6 @@ def test_a_model_takes_dates_as_julian_dates():
 @pytest.mark.parametrize("zero", [0, 2400000])
 def test_a_cycle_keeps_its_phase_between_full_and_reduced_dates(minimum, zero):
     days = np.array([0.0, 700.0, 2000.0])
-    for law in (fs.model.Cycle(1.0, 3.0, period=4000.0), fs.model.Drift(period=4000.0)):
+    for law in (fs.model.Cycle(1.0, period=4000.0), fs.model.Drift(period=4000.0)):
         dated = dataclasses.replace(law, minimum=minimum)
         assert np.allclose(dated(days + 2458850.5 - zero), law(days))

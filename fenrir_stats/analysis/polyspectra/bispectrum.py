@@ -114,7 +114,7 @@ def bispectrum(
     if (count := settings["n_segments"]) < MIN_BLOCKS:
         data.log(
             f"Only {count} segments: the bicoherence is large by chance, errors are too small, and "
-            f"significance rests on the surrogates alone. Shorten segment_days to get {MIN_BLOCKS}.",
+            f"significance rests on the surrogates alone. Shorten segment_days for {MIN_BLOCKS}.",
             "too_few",
         )
     settings |= common | {"rotation_period": rotation_period}

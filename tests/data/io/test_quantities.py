@@ -48,14 +48,14 @@ def seasons(tmp_path, monkeypatch):
         ("", ("INST", "BIS", "RHK")),
         ("time value error quantity\n", ("RV", "BIS", "RHK")),
         ("bjd rv rv_err inst\n", ("HARPS", "HARPS_BIS", "HARPS_RHK")),
-        ("# 0 - RV\n# 1 - BIS\n# 2 - RHK\n", "012"),
+        ("# This holds RV, FWHM, and BIS\n# 0 - RV\n# 1 - BIS\n# 2 - RHK\n", "012"),
         ("# Labels: 0 = RV, 1 = BIS, 2 = RHK\n", ("0.0", "1.0", "2.0")),
     ],
 )
 def test_a_stack_is_its_velocities_with_the_rest_as_indicators(read_text, head, labels):
     blocks = [rows(*pair) for pair in zip((RV, BIS, RHK), labels, strict=True)]
     series = read_text(head + "".join(blocks[::-1]))
-    assert "stacked quantities" in series.source.warnings[-1]
+    assert ["stacked quantities" in text for text in series.source.warnings] == [True]
     assert_is_the_star(with_indicators(pickle.loads(pickle.dumps(series))))
     assert_is_the_star(with_indicators(series, ["bis", "rhk"]))
     assert series.column("BIS").tolist() == BIS.tolist()

@@ -80,7 +80,9 @@ def unstacked(
     for name, labels in groups.items():
         if set(labels).isdisjoint(chosen):
             try:
-                others[name] = series_of(rows_of(labels, name), wanted, None, False)
+                rows = rows_of(labels, name)
+                rows.sheet.warnings.clear()  # those about the file are given once, with the series
+                others[name] = series_of(rows, wanted, None, False)
             except InputError as problem:
                 others[name] = str(problem)
     if not set(chosen) <= set(stack.velocities) or any(map(names.is_indicator, chosen)):

@@ -302,7 +302,8 @@ def _header_line(
     ):
         for row in map(strip_row, rows[index]):
             mostly_known = 2 * sum(map(names.is_known, row)) > len(row)
-            if mostly_known and headers.is_names(row, commented=True):
+            is_remark = index not in content and headers.is_prose(preamble[index])
+            if mostly_known and not is_remark and headers.is_names(row, commented=True):
                 return index, _handle_wrong_name_count(
                     preamble, index, row, layout, index in content
                 )
