@@ -145,8 +145,7 @@ class GaussianProcess(Result):
     @cached_property
     def cov(self) -> Any:
         """A plain ``spleaf.cov.Cov`` on the merged epochs: a copy, which is yours to change."""
-        matrix = self._matrix
-        return Matrix(matrix.epochs, matrix.terms, matrix.jitters).covariance.cov
+        return own_matrix(self).covariance.cov
 
     @property
     def index(self) -> Mapping[str, Any]:
@@ -355,6 +354,12 @@ class GaussianProcess(Result):
                 for name, error in self.approximations.items()
             ),
         ]
+
+
+def own_matrix(process: GaussianProcess) -> Matrix:
+    """Return a copy of a process's matrix, which the caller may change."""
+    matrix = process._matrix
+    return Matrix(matrix.epochs, matrix.terms, matrix.jitters)
 
 
 def per_instrument(option: str, given: Any, data: Mapping[str, Series], lowest: float) -> Floats:

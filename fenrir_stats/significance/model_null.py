@@ -10,8 +10,7 @@ from .._checks import Floats
 from ..errors import InputError, WarningText
 from ..estimate.matched_filter import HARMONICS
 from ..gp.gls import Projection, generalised_least_squares
-from ..gp.matrix import Matrix
-from ..gp.process import GaussianProcess
+from ..gp.process import GaussianProcess, own_matrix
 from ..inference.optimize import maximize
 from ..model import Model
 from ..model.responses import at_mean_rate
@@ -44,7 +43,7 @@ class ModelNull:
         # The process is made at the data's scale, where it is sure to be well conditioned.
         self.scale = {n: self.scatter[n] / std if refit else 1.0 for n, std in self._given.items()}
         process = GaussianProcess(model.scaled(self.scale), data, harmonics=HARMONICS, jitter=start)
-        self._matrix: Matrix = process._matrix
+        self._matrix = own_matrix(process)
         self.epochs, self.covariance = self._matrix.epochs, self._matrix.covariance
         self.channel = np.zeros(self.epochs.time.size, dtype=np.intp)
         for number, own in enumerate(self.epochs.index.values()):

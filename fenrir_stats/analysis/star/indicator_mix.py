@@ -11,15 +11,18 @@ from ...errors import InputError
 from ...gp.gls import generalised_least_squares
 from ...gp.matrix import Epochs, Matrix
 from ...gp.terms import Term, terms_of
-from ...inference.optimize import maximize
+from ...inference.optimize import maximize_posterior
+from ...inference.posterior import Posterior
+from ...inference.priors import Space
 from ...model import Indicator, Model, RedNoise, Spots
 from ...preprocess.reduction import Reduction
 from ...significance.model_null import ModelNull
-from .family import MIX
+from .family import MIX, RED_NOISES, effects, group_name
+from .priors import parameters_of
 
 _HARMONICS = 4
-# In days: an indicator has a fast and a slow red noise of its own, as it does in `fit`.
-_FAST, _SLOW = (0.1, 30.0), 500.0
+# The two channels' names while they are fitted, which give the star's priors their names.
+_ANCHOR, _INDICATOR = "rv", "indicator"
 _UNIT_NAMES = tuple(f"\0{effect}" for effect in MIX)
 
 
@@ -27,7 +30,7 @@ def with_fitted_indicators(model: Model, reductions: Mapping[str, Reduction]) ->
     """Return the model with an `Indicator` on its first spots for each channel that it lacks.
 
     Each is fitted beside the first channel that the model has, after that channel's own scale and
-    jitters. The spots themselves are held.
+    jitters. The spots themselves are held, and the indicator has the noises and priors of `fit`.
     """
     lacking = [name for name in reductions if name not in model.channel_names]
     if not lacking:
@@ -53,46 +56,63 @@ def _with_channels(model: Model, channels: Mapping[str, Indicator]) -> Model:
 
 
 def _fit_mix(alone: ModelNull, pair: Mapping[str, Reduction]) -> tuple[Indicator, list[Model]]:
-    """Maximise the restricted likelihood of an anchor channel and an indicator."""
-    anchor, name = pair
-    epochs = Epochs({key: one.residual_series() for key, one in pair.items()})
-    stacked = block_diag(*(one.design for one in pair.values()))
-    design = np.empty_like(stacked)
-    design[np.concatenate(list(epochs.index.values()))] = stacked
-    units = _with_channels(alone.model, dict(zip(_UNIT_NAMES, MIX.values(), strict=True)))
-    unit_terms = terms_of(units, (anchor, *_UNIT_NAMES), _HARMONICS, epochs.span)
-    # The coordinates are in units of the indicator's scatter. A response never seen stays at 0.
-    scatter, stds = float(pair[name].value.std()), [units.std(channels=n) for n in _UNIT_NAMES]
-    steps = np.array([scatter / std if std else 0.0 for std in stds])
-    held, instruments = list(alone.jitter[anchor].values()), len(pair[name].series.instruments)
+    likelihood = _MixLikelihood(alone, pair)
+    parameters = parameters_of(likelihood.data, "star", True, None, {})
+    own = (_INDICATOR, *(f"{kind}_timescale" for kind in RED_NOISES))
+    space = Space({name: each for name, each in parameters.items() if name.startswith(own)})
+    posterior, amplitudes = Posterior(likelihood, space), effects(_INDICATOR)
+    # A gradient search cannot change a response's sign, so each starts with either.
+    sizes = likelihood.data[_INDICATOR].value.std() / 2 * np.vstack([np.eye(3), -np.eye(3)])
+    starts = np.array([space.coordinates(dict(zip(amplitudes, x, strict=True))) for x in sizes])
+    best = space.values(maximize_posterior(posterior, starts[np.argmax(posterior(starts))]).point)
+    return Indicator(*likelihood.mix(best).tolist()), likelihood.noises(best)
 
-    def noises(point: Floats) -> list[Model]:
-        fast, slow, days = np.exp(point[3:6]).tolist()
+
+class _MixLikelihood:
+    """The `inference.Likelihood` of an anchor channel, which is held, and an indicator."""
+
+    linear_names = ()
+
+    def __init__(self, alone: ModelNull, pair: Mapping[str, Reduction]) -> None:
+        anchor, name = self._names = tuple(pair)
+        series = [one.residual_series() for one in pair.values()]
+        self.data = dict(zip((_ANCHOR, _INDICATOR), series, strict=True))
+        self._epochs = epochs = Epochs(dict(zip(pair, series, strict=True)))
+        stacked = block_diag(*(one.design for one in pair.values()))
+        self._design = np.empty_like(stacked)
+        self._design[np.concatenate(list(epochs.index.values()))] = stacked
+        units = _with_channels(alone.model, dict(zip(_UNIT_NAMES, MIX.values(), strict=True)))
+        self._terms = terms_of(units, (anchor, *_UNIT_NAMES), _HARMONICS, epochs.span)
+        # A response that is never seen stays at 0.
+        self._stds = np.array([units.std(channels=each) or np.inf for each in _UNIT_NAMES])
+        self._held = list(alone.jitter[anchor].values())
+        labels = pair[name].series.instruments
+        self._jitters = [group_name("jitter", self.data, _INDICATOR, each) for each in labels]
+        self._matrix: Matrix | None = None
+
+    def mix(self, values: Mapping[str, float]) -> Floats:
+        return np.array([values[name] for name in effects(_INDICATOR)]) / self._stds
+
+    def noises(self, values: Mapping[str, float]) -> list[Model]:
         return [
-            RedNoise(timescale=timescale, channels={name: size * scatter})
-            for timescale, size in ((days, fast), (_SLOW, slow))
+            RedNoise(
+                timescale=values[f"{kind}_timescale"],
+                channels={self._names[1]: values[f"{_INDICATOR}_{kind}"]},
+            )
+            for kind in RED_NOISES
         ]
 
-    def arguments(point: Floats) -> tuple[list[Term], Floats]:
-        mixing = block_diag(1.0, point[:3] * steps)
-        own = [t for part in noises(point) for t in terms_of(part, (anchor, name), 0, epochs.span)]
-        jitters = np.append(held, scatter * np.exp(point[6:]))
-        return [*(_mixed(term, mixing) for term in unit_terms), *own], jitters
-
-    def score(point: Floats) -> float:
-        matrix.update(*arguments(point))
-        if not matrix.covariance.is_positive_definite():
-            return -1e12
-        return generalised_least_squares(matrix.covariance, epochs.value, design).log_likelihood
-
-    rest = np.log([0.3, 0.5, 3.0, *[0.2] * instruments])
-    starts = [np.append(mix, rest) for mix in 0.5 * np.vstack([np.eye(3), -np.eye(3)])]
-    matrix = Matrix(epochs, *arguments(starts[0]))
-    bounds = [*[(-10, 10)] * 3, (-6, 2), (-6, 3), np.log(_FAST), *[(-6, 2)] * instruments]
-    best = maximize(
-        score, max(starts, key=score), bounds, gradient=False, ftol=1e-5, eps=1e-5
-    ).point
-    return Indicator(*(best[:3] * steps).tolist()), noises(best)
+    def evaluate(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
+        mixing, epochs = block_diag(1.0, self.mix(values)), self._epochs
+        terms = [_mixed(term, mixing) for term in self._terms]
+        for noise in self.noises(values):
+            terms += terms_of(noise, self._names, 0, epochs.span)
+        jitters = np.array([*self._held, *(values[name] for name in self._jitters)])
+        self._matrix = matrix = self._matrix or Matrix(epochs, terms, jitters)
+        matrix.update(terms, jitters)
+        matrix.covariance.require_positive_definite()
+        fit = generalised_least_squares(matrix.covariance, epochs.value, self._design)
+        return fit.log_likelihood, np.zeros(0), np.zeros((0, 0))
 
 
 def _mixed(term: Term, mixing: Floats) -> Term:
