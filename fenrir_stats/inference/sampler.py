@@ -32,7 +32,7 @@ _LEARN_AFTER = 50
 # The moves learn from the history, so few walkers do, and each runs longer for the same cost.
 _WALKERS = 16
 _MADE_UP_POINTS = 1500
-_SHORT_RUN = 250
+_SHORT_RUN = 200
 # The shares of the steps: differences of earlier samples, and the caller's own jumps.
 _DIFFERENCES, _JUMPS = 0.2, 0.15
 
@@ -62,13 +62,11 @@ def new_chain(
     return Chain(problem, search or {}, int(rng.integers(2**53)), len(point), walkers, empty)
 
 
-def short_run(
-    posterior: Posterior, point: Floats, rng: np.random.Generator, explore: Sequence[str]
-) -> Floats:
+def short_run(posterior: Posterior, point: Floats, rng: np.random.Generator) -> Floats:
     """Return the later rows of a chain that is long enough for rough error bars, and no more."""
     chain = new_chain(posterior, point, rng)
     while chain.steps < _SHORT_RUN:
-        _find_modes(posterior, chain, explore)
+        _find_modes(posterior, chain, ())
         chain.extend(_block(posterior, chain, BLOCK, ()))
     return chain.history[2 * _SHORT_RUN // 5 :]
 

@@ -91,16 +91,12 @@ def sample(
         path,
         workers,
         problem.progress,
-        explore=ambiguous_names(posterior),
+        # A time scale can often be either short or long.
+        explore=[name for name in posterior.space.names if name.endswith(("_timescale", "decay"))],
         jumps=_jumps(run.maximum) if run.is_joint else (),
         longest_block=1 + min(_BLOCK_WORK // size, 40),
     )
     return run._replace(maximum=_highest(run.maximum, chain)) if run.is_joint else run
-
-
-def ambiguous_names(posterior: StarPosterior) -> list[str]:
-    """Return the time scales, each of which can often be either short or long."""
-    return [name for name in posterior.space.names if name.endswith(("_timescale", "decay"))]
 
 
 def _begun(problem: Problem, rng: np.random.Generator) -> tuple[Run, Chain]:

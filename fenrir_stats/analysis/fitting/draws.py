@@ -11,7 +11,7 @@ from ...inference import sampler
 from ...inference.priors import Parameter
 from ..star.likelihood import StarPosterior
 from ..star.maximum import Maximum
-from .chains import Run, ambiguous_names
+from .chains import Run
 
 ONE_SIGMA = (0.158655, 0.5, 0.841345)
 # A short chain gives its orbits' draws this many at a time, at every tenth step.
@@ -46,7 +46,7 @@ class Draws:
             activity = maximum.star.linearised(maximum.values)
             point = activity.space.coordinates(maximum.values)
             if len(point):
-                rows = sampler.short_run(activity, point, rng, ambiguous_names(activity))
+                rows = sampler.short_run(activity, point, rng)
             else:
                 rows = activity.sampled(np.empty((2000, 0)), rng)[:, None]
             if maximum.star.free_elements:
