@@ -12,13 +12,12 @@ from ...errors import FenrirWarning, WarningLog, WarningText, warning_kind
 from ...gp.covariance import Covariance
 from ...gp.gls import Projection
 from ...model import Model, RadialVelocity, RedNoise, Spots, Window
+from ...preprocess.reduction import Reduction
 from ..planets.kepler import Orbit
-from ..planets.solver import OrbitSolver
+from ..planets.solver import OrbitSolver, unheard
 from ..spots.infer import inference_from
-from ..spots.refit.parameters import HIGHER_ORDER
-from ..spots.refit.search import Search, process_of, simulated
-from ..spots.refit.start import Start
-from ..spots.result import SpotInference
+from ..spots.refit.start import Start, star_maximum, start_at
+from ..spots.result import SpotInference, law_of
 from .searches import Draw
 
 _RATES = 5
@@ -29,7 +28,6 @@ _USUAL_PERIOD, _LONGEST_START = 25.0, 50.0
 _BEYOND_SPOTS = 2.5
 # In standard errors of the excess kurtosis.
 _HEAVY = 3.0
-_REFIT_STEPS = 8
 
 
 class Activity(NamedTuple):
@@ -90,9 +88,7 @@ def fitted_activity(
     """Fit spots to what the `orbits` leave. Without them, heavy tails may be the null instead."""
     value, design = solver.linearised(orbits)
     scatter = float(np.std(value - design @ (value @ design)))
-    if start is None:
-        period = min(rotation_period or _USUAL_PERIOD, _LONGEST_START, solver.span / 3)
-        start = Start(_ordinary_star(solver.rotation_period or period, scatter), None, True)
+    start = start or _start(solver, orbits, scatter, rotation_period)
     # A false planet is made of spots, so removing it would spoil their fit. A true one does not
     # pass for separate features, so if none are seen with the signals in, they are removed.
     certain = [orbit for orbit in orbits if abs(orbit.semi_amplitude) > _BEYOND_SPOTS * scatter]
@@ -109,34 +105,28 @@ def fitted_activity(
             spots=spots, warnings=_doubts(fits, ["not_converged"])
         )
 
-    parameters, solution = spots._parameters, spots._spotted
-    values, observations = solution.values, solution.conditional.model.observations
-    rates, words = _rates(spots)
-    sweep, size = solution.sweep, len(observations.value)
-    outliers = np.zeros(size)
-    if sweep is not None:
-        outliers = (observations.scatter * sweep.mean[-size:]) * (solution.outlier_chances > 0.5)
+    laws = [law_of(fit) for fit in fits]
+    (rates, words), outliers = _rates(spots), laws[0].outliers
 
     def draw(count: int, rng: np.random.Generator) -> Floats:
         shares = np.bincount(rng.integers(len(rates), size=count), minlength=len(rates))
         stars = [
-            simulated(parameters, observations, values | {"rate": rate}, share, rng)
+            laws[0].simulate(rate, share, rng)
             for rate, share in zip(rates, shares.tolist(), strict=True)
             if share
         ]
         return np.vstack(stars) + rng.permuted(np.tile(outliers, (count, 1)), axis=1)
 
-    without_signals = [_covariance_without(fit, orbits) for fit in fits]
+    without_signals = [law.covariance_without(orbits) for law in laws]
 
     def refitted(others: Sequence[Orbit], semi_amplitude: float) -> list[Covariance]:
         # The spots get the chance to explain the peak, as they had with every simulated one.
         if semi_amplitude > _BEYOND_SPOTS * scatter or len(others) == len(orbits):
             return without_signals
-        return without_signals + [_covariance_without(fit, others) for fit in fits]
+        return without_signals + [law.covariance_without(others) for law in laws]
 
-    covariance = process_of(parameters, observations, values)
     doubts = _doubts(fits, ["not_converged", "poor_fit"])
-    return Activity("spots", words, draw, covariance, refitted, spots, doubts)
+    return Activity("spots", words, draw, laws[0].covariance(), refitted, spots, doubts)
 
 
 def _doubts(fits: Sequence[SpotInference], kinds: Sequence[str]) -> tuple[str, ...]:
@@ -145,16 +135,6 @@ def _doubts(fits: Sequence[SpotInference], kinds: Sequence[str]) -> tuple[str, .
         WarningText(f"In the spots behind the false-alarm probability: {text}", warning_kind(text))
         for text in dict.fromkeys(texts)
     )
-
-
-def _covariance_without(spots: SpotInference, orbits: Sequence[Orbit]) -> Covariance:
-    """Return the covariance of these spots, fitted again to what the orbits leave."""
-    parameters, solution = spots._parameters, spots._spotted
-    observations = solution.conditional.model.observations
-    search = Search(parameters, observations.with_values(*spots._solver.data.linearised(orbits)))
-    free = [name for name in parameters.axes if name not in HIGHER_ORDER]
-    best = search.climb(solution.values, None, free, _REFIT_STEPS).values
-    return process_of(parameters, observations, best)
 
 
 def _innovations(solver: OrbitSolver, orbits: Sequence[Orbit], noise: Covariance) -> Floats:
@@ -169,6 +149,18 @@ def _fitted_spots(
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
         options = solver.options, orbits, WarningLog(), solver.rotation_period
         return inference_from(start, channels, *options, rng=rng, bin_dense=False)
+
+
+def _start(
+    solver: OrbitSolver, orbits: Sequence[Orbit], scatter: float, rotation_period: float | None
+) -> Start:
+    """Return the star as `fit` finds it or, if it shows no rotation, an ordinary one."""
+    left = {"rv": Reduction(solver.series, solver.options, unheard, orbits)}
+    maximum = star_maximum(left, (), solver.rotation_period, progress=False)
+    if maximum.has_spots:
+        return start_at(maximum)
+    period = min(rotation_period or _USUAL_PERIOD, _LONGEST_START, solver.span / 3)
+    return Start(_ordinary_star(solver.rotation_period or period, scatter), None, True)
 
 
 def _ordinary_star(period: float, scatter: float) -> Model:
@@ -187,7 +179,7 @@ def _ordinary_star(period: float, scatter: float) -> Model:
 
 def _rates(spots: SpotInference) -> tuple[list[float], str]:
     """Return equally likely rates, or the cautious end where the data give only a limit."""
-    rate, level, (low, high), _ = spots._profile
+    rate, level, (low, high), _ = law_of(spots).profile()
     values: Any = spots.parameters
     most = _MOST_ALIVE / (values["rise"] + values["decay"])
     if low > 0 and high < math.inf and spots.detected:

@@ -15,7 +15,7 @@ from ...preprocess.planets import checked_flag
 from ...preprocess.reduction import Reduction
 from ..planets.fit import fit_orbits
 from ..planets.periodogram_result import frequencies, measured_periodogram, search_noise
-from ..planets.result import Orbits
+from ..planets.result import Orbits, keplerians_of
 from ..planets.solver import OrbitSolver
 from ..spots.refit.start import start_of
 from .activity import fitted_activity, given_activity, heavy_tails
@@ -125,7 +125,7 @@ def periodogram(
     solver = OrbitSolver(series, options, null, rotation_period)
     frequency = frequencies(solver.span, min_period, max_period, frequency)
     found = fit_orbits(series, options, log, null, rotation_period) if options.has_planets else None
-    orbits = () if found is None else found._orbits
+    orbits = keplerians_of(found)
     noise, signals = search_noise(solver, orbits, None if found is None else found._findings)
     plain = measured_periodogram(solver, orbits, noise, frequency, settings, log.texts)
     rotation = rotation_period or noise.rotation_period

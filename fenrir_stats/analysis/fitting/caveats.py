@@ -11,8 +11,6 @@ from ..star.maximum import Maximum
 from .chains import Run
 from .planets import JointOrbits, Samples
 
-# The gain in log likelihood that the search over periods often finds in noise alone.
-_CHANCE_GAIN = 10.0
 # Beyond this error in e, or in K over K, an orbit's curve is far from linear in its elements.
 _LINEAR = 0.2
 # A posterior reaches a flat prior's end if it keeps a quarter of that density in this last share.
@@ -22,7 +20,7 @@ _EDGE = 0.02
 def about_rotation(warn: Warn, maximum: Maximum) -> None:
     values, space = maximum.values, maximum.star.posterior.space
     period = values["rotation_period"]
-    if maximum.gain < _CHANCE_GAIN:
+    if not maximum.has_spots:
         warn(
             f"Spots raise the log likelihood by only {max(maximum.gain, 0):.1f} over red and white "
             "noise, as chance can: the period and the other parameters of the spots may mean "

@@ -9,7 +9,7 @@ import numpy as np
 from ... import _checks as check
 from ..._checks import FrozenMapping, Seed, Settings, frozen, integer
 from ..._threads import single_threaded
-from ...data import Series, as_channels, names
+from ...data import Series, as_channels
 from ...errors import InputError, WarningLog, warning_once
 from ...gp.process import MAX_HARMONICS
 from ...inference import sampler
@@ -20,8 +20,8 @@ from ...preprocess.reduction import Reduction
 from ...report.files import PathLike, check_outputs
 from ..planets.result import Orbits
 from ..preparation import reading_log
-from ..star.family import demeaned
 from ..star.first_orbits import first_orbits
+from ..star.model import checked_channels
 from ..star.orbits import Exposures
 from ..star.priors import PRESETS
 from . import caveats
@@ -32,7 +32,6 @@ from .planets import joint_orbits, planet_samples
 from .posterior import JointPosterior
 from .result import Fit, Sampling
 
-_MIN_POINTS = 10
 _RECORDED = ("bin_hours", "exclude", "transits")
 
 
@@ -157,7 +156,7 @@ def fit(
         check_outputs([chain], [])
     random, log = check.generator(rng), reading_log(given)
 
-    channels, exposures = _reduced(_checked_data(given), removal, log)
+    channels, exposures = _reduced(checked_channels(given), removal, log)
     first, orbits = first_orbits(given, removal, guide, log) if removal.has_planets else (None, [])
     options = {key: settings[key] for key in ("rotation_period", "preset", "brightening")}
     options |= {"harmonics": harmonics, "priors": priors, "exposures": exposures}
@@ -166,33 +165,12 @@ def fit(
     settings |= {"outliers": outliers} | ({} if mass is None else {"stellar_mass": tuple(mass)})
     if first is not None:
         settings |= {"planets": recorded_planets(removal.planets), "circular": removal.circular}
-    problem = Problem(_checked_data(channels), orbits, options, outliers, n_starts, progress)
+    problem = Problem(checked_channels(channels), orbits, options, outliers, n_starts, progress)
     if n_samples:
         run = sample(problem, n_samples, max_steps, chain, workers, random)
     else:
         run = Run(problem.maximum())
     return _result(run, first, mass, settings, log, random)
-
-
-def _checked_data(channels: dict[str, Series]) -> dict[str, Series]:
-    for name, series in channels.items():
-        if "rv" not in channels and names.velocity_rank(name) is not None:
-            raise InputError(f"{name!r} would be fitted as an indicator: name the velocity 'rv'.")
-        needed = _MIN_POINTS + len(series.instruments) - 1
-        if len(series) < needed:
-            raise InputError(
-                f"A fit needs at least {needed} points of {name!r}, not {len(series)}."
-            )
-        if np.ptp(series.time) == 0:
-            raise InputError(f"All the epochs of {name!r} are equal: check the time column.")
-        if np.ptp(demeaned(series)) <= 1e-13 * np.abs(series.value).max():
-            raise InputError(f"The values of {name!r} do not vary: there is nothing to fit.")
-        if np.ptp(np.diff(series.value)) <= 1e-13 * np.abs(series.value).max():
-            raise InputError(
-                f"The values of {name!r} change by equal steps, as a row counter does: check the "
-                "column."
-            )
-    return channels
 
 
 def _reduced(

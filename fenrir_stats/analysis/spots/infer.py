@@ -19,7 +19,7 @@ from ...preprocess.reduction import Reduction
 from ...report.progress import progress_bar
 from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
-from ..planets.result import Orbits
+from ..planets.result import Orbits, keplerians_of
 from ..planets.solver import unheard
 from ..preparation import reading_log
 from ..star.indicator_mix import with_fitted_indicators
@@ -30,7 +30,7 @@ from .marginal.parts import split_model
 from .refit.orbits import MergedOrbits
 from .refit.parameters import Parameters
 from .refit.solution import STEPS, Solver
-from .refit.start import Start, fitted_start, start_of
+from .refit.start import Start, star_maximum, start_at, start_of
 from .refit.trials import rival_periods
 from .result import SpotInference
 
@@ -121,10 +121,14 @@ def infer_spots(
         given = start if start and not refit and velocity in start.model.channel_names else None
         null = given and given.process(channels[velocity], velocity)
         found = _orbits(channels[velocity], options, log, null, guide)
-    orbits = () if found is None else found._orbits
+    orbits = keplerians_of(found)
     if start is None:
-        residuals = MergedOrbits(_reduced(channels, options), velocity).channels(orbits)
-        start = fitted_start(residuals, guide, progress)
+        if velocity == "rv":
+            maximum = star_maximum(_reduced(channels, options), orbits, guide, progress)
+            orbits = tuple(maximum.keplerians)
+        else:
+            maximum = star_maximum(_reduced(channels, options, orbits=orbits), (), guide, progress)
+        start = start_at(maximum)
     else:
         reductions = _reduced(channels, options, orbits=orbits)
         start = start._replace(model=with_fitted_indicators(start.model, reductions))

@@ -20,6 +20,7 @@ from ...report.spreadsheet import csv_text
 from ..planets.result import Orbits, Planet, planet_of, with_error
 from .features import feature_table
 from .geometry import GeometryLikelihood, geometry_likelihood
+from .law import SpotLaw
 from .likelihood import SpotLikelihood
 from .prediction import predicted, without_linear_terms
 from .refit.bias import MeasuredSlopes
@@ -421,3 +422,8 @@ class SpotInference(Report):
             if len(times)
         ]
         return [*self.notes, *self._rate_notes(), *outliers]
+
+
+def law_of(spots: SpotInference) -> SpotLaw:
+    """Return the fitted spots, for the analyses that simulate them."""
+    return SpotLaw(spots._parameters, spots._spotted, spots._solver.data, lambda: spots._profile)

@@ -22,6 +22,8 @@ _SUSPECT, _OUTLIER = 3.5, 4.5
 _MOST_OUTLIERS = 0.1
 _AT_ONCE = 256
 _ROUNDS = 4
+# The gain in log likelihood that the search over periods often finds in noise alone.
+_CHANCE_GAIN = 10.0
 
 # A channel, the index of a point in it, and what is added in quadrature to its error bar.
 ExtraError = tuple[str, int, float]
@@ -43,6 +45,11 @@ class Maximum(NamedTuple):
     @property
     def values(self) -> dict[str, float]:
         return self.star.posterior.space.values(self.mode.point)
+
+    @property
+    def has_spots(self) -> bool:
+        """Whether the spots gain more than chance gives, so that their period means something."""
+        return self.gain >= _CHANCE_GAIN
 
     @property
     def rivals(self) -> list[float]:

@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from ..._checks import Floats, FrozenMapping, instance
-from ...data import Series
+from ...data import Series, names
 from ...errors import InputError
 from ...gp.process import GaussianProcess
 from ...inference.posterior import Posterior
 from ...inference.priors import Parameter, Space
-from .family import Family
+from .family import Family, demeaned
 from .likelihood import StarLikelihood, StarPosterior
 from .orbits import ELEMENTS, Exposures, Guess, OrbitModel, orbit_models, orbit_parameters
 from .priors import PRESETS, Scales, parameters_of
@@ -21,6 +21,7 @@ from .priors import PRESETS, Scales, parameters_of
 Values = Mapping[str, float]
 # The step of a numerical derivative, in units of a parameter's scale.
 _STEP = 1e-4
+_MIN_POINTS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,3 +161,25 @@ class Star:
             jitter=by_instrument(values[name] for name in likelihood.covariance.jitter_names),
             offset=by_instrument(likelihood.evaluate(values)[1]),
         )
+
+
+def checked_channels(channels: dict[str, Series]) -> dict[str, Series]:
+    """Return the channels, if a star can be fitted to them."""
+    for name, series in channels.items():
+        if "rv" not in channels and names.velocity_rank(name) is not None:
+            raise InputError(f"{name!r} would be fitted as an indicator: name the velocity 'rv'.")
+        needed = _MIN_POINTS + len(series.instruments) - 1
+        if len(series) < needed:
+            raise InputError(
+                f"A fit needs at least {needed} points of {name!r}, not {len(series)}."
+            )
+        if np.ptp(series.time) == 0:
+            raise InputError(f"All the epochs of {name!r} are equal: check the time column.")
+        if np.ptp(demeaned(series)) <= 1e-13 * np.abs(series.value).max():
+            raise InputError(f"The values of {name!r} do not vary: there is nothing to fit.")
+        if np.ptp(np.diff(series.value)) <= 1e-13 * np.abs(series.value).max():
+            raise InputError(
+                f"The values of {name!r} change by equal steps, as a row counter does: check the "
+                "column."
+            )
+    return channels

@@ -1,19 +1,21 @@
 """The model from which an inference starts, as a user gives it or as `fit` finds it."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....data import Series
-from ....errors import FenrirWarning
 from ....gp.process import GaussianProcess
 from ....model import Indicator, Model, RadialVelocity
 from ....model.core.base import checked_model
-from ...fitting.fit import fit
+from ....preprocess.reduction import Reduction
 from ...fitting.result import Fit
+from ...planets.kepler import Orbit
+from ...star.maximum import Maximum, find_maximum
+from ...star.model import Star, checked_channels
+from ...star.orbits import Exposures, Guess
 
 # Fewer than `fit` takes by default, since the features then try other periods.
 _STARTS = 3
@@ -56,11 +58,30 @@ def start_of(model: Any) -> Start:
     return Start(checked_model(model))
 
 
-def fitted_start(residuals: Mapping[str, Series], guide: float | None, progress: bool) -> Start:
+def star_maximum(
+    reductions: Mapping[str, Reduction],
+    orbits: Sequence[Orbit],
+    guide: float | None,
+    progress: bool,
+) -> Maximum:
+    """Return the maximum that `fit` finds, for channels less their trends. `orbits` move "rv"."""
+    data = {name: one.residual_series() for name, one in reductions.items()}
+    exposures = None
+    if orbits:
+        own = reductions["rv"]
+        exposures = Exposures(own.series.time, own.bins.index, own.bins.share)
+        # The trend was fitted without the orbits, and took a part of them that is given back.
+        curve = own.bins.mean(np.sum([orbit.velocity(exposures.time) for orbit in orbits], axis=0))
+        data["rv"] = data["rv"]._replace(value=own.value + own.design @ (curve @ own.design))
+    guesses = [Guess.of(orbit) for orbit in orbits]
+    star = Star.of(checked_channels(data), guesses, exposures=exposures, rotation_period=guide)
+    return find_maximum(star, _STARTS, progress)
+
+
+def start_at(maximum: Maximum) -> Start:
     """Return the Gaussian process's fit, with faint spots to start from if it found none."""
-    # Its doubts are about the period, which the features are about to test again.
-    with warnings.catch_warnings(action="ignore", category=FenrirWarning):
-        start = start_of(fit(residuals, rotation_period=guide, n_starts=_STARTS, progress=progress))
+    process = maximum.star.process(maximum.values)
+    start, residuals = Start(process.model, process.jitter, search_periods=True), process.data
     spots, *rest = start.model.components
     first = next(iter(residuals))
     if spots.std(channels=first) > 1e-3 * residuals[first].value.std():
