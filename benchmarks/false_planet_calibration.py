@@ -165,7 +165,9 @@ def tail_trial(kind: str, rng, count: int = 50_000) -> dict[str, float]:
 def far_tail(_: int, executor: Executor | None) -> list[str]:
     rows = []
     for cell in zip(TAILS):
-        found = {key: x[0] for key, x in run_trials(tail_trial, cell, range(1), executor).items()}
+        found = {
+            key: x[0] for key, x in run_trials(tail_trial, cell, range(1, 2), executor).items()
+        }
         for level in (1e-3, 2e-4):
             low, median, high, covers = (
                 found[f"{key} {level}"] for key in ("low", "median", "high", "covers")

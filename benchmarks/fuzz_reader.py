@@ -11,12 +11,14 @@ import argparse
 import contextlib
 import gzip
 import io
+import re
 import resource
 import signal
 import sys
 import traceback
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import atheris
@@ -96,15 +98,28 @@ def seeds() -> list[bytes]:
     for kind in ("ecsv", "ipac", "mrt"):
         table.write(written := io.StringIO(), format=f"ascii.{kind}")
         files.append(written.getvalue().encode())
-    table.meta = {"MJDREF": 50000.0, "TIMEUNIT": "d", "TCDLT1": 0.5, "TIMEZERO": 1.0}
-    for kind in ("fits", "votable"):
-        table.write(packed := io.BytesIO(), format=kind)
-        files.append(packed.getvalue())
+    table.write(packed := io.BytesIO(), format="votable")
+    files.append(packed.getvalue())
+    part = fits.table_to_hdu(table)
+    part.header.update(MJDREF=50000.0, TIMEUNIT="d", TIMEZERO=1.0, TIMEPIXR=0.0, TIMEDEL=0.1)
+    part.columns[0].coord_inc, part.columns[0].coord_ref_value = 0.5, 3.0
+    fits.HDUList([fits.PrimaryHDU(), part]).writeto(packed := io.BytesIO())
+    files.append(packed.getvalue())
     book = openpyxl.Workbook()
     for row in [("bjd", "rv"), *zip(time, rv, strict=True)]:
         book.active.append(row)
     book.save(packed := io.BytesIO())
     return [*files, packed.getvalue(), zipfile.ZipFile(packed).read(WORKSHEET_PATH)]
+
+
+def extremes(content: bytes) -> Iterator[bytes]:
+    """Yield a text file with absurd numbers in it, which changes of single bytes seldom make."""
+    numbers = re.split(rb"(-?\d+\.\d+)", content)
+    for word in (b"1e308", b"-1e308", b"1e-320", b"1e59", b"0"):
+        for first, step in [*((k, 9999) for k in range(3)), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3)]:
+            changed = list(numbers)
+            changed[2 * first + 1 :: 2 * step] = [word] * len(changed[2 * first + 1 :: 2 * step])
+            yield b"".join(changed)
 
 
 def as_workbook(worksheet: bytes, workbook: bytes) -> bytes:
@@ -191,6 +206,9 @@ def main() -> None:
     warnings.simplefilter("ignore", FenrirWarning)
     signal.signal(signal.SIGPROF, too_slow)
     resource.setrlimit(resource.RLIMIT_AS, (MOST_ADDRESSED_MB << 20,) * 2)
+    for content in files:
+        for changed in extremes(content) if content.isascii() and b"\0" not in content else ():
+            one_input(changed)
     flags = {
         "max_total_time": round(60 * arguments.minutes),
         "max_len": LONGEST_INPUT,

@@ -57,7 +57,7 @@ class Candidate:
     fap_gaussian, fap : float
         The chance of so high a peak anywhere, under Gaussian noise and under the star's activity.
     fap_interval : tuple of float
-        The 68% interval of `fap`, from the number of simulations alone.
+        The 68% interval of `fap`, from the count of higher simulated peaks alone.
     extrapolated : bool
         Whether `fap` comes from an extreme-value fit, fewer than ten simulations being as high.
     verdict : str
@@ -209,7 +209,7 @@ class ActivityPeriodogram(Periodogram):
             value, low, high = (max(chance, gaussian) for chance in (value, low, high))
         else:
             chances = f"{own} with this star's activity, and {usual} under Gaussian noise"
-            if low > gaussian and value > 2 * gaussian > 0 and high >= _SMALLEST_SHOWN:
+            if value > 2 * gaussian > 0 and value >= _SMALLEST_SHOWN:
                 chances = chances.replace(", and ", f", {_times(value / gaussian)} times the ")
         verdict = verdict_of(value, gaussian, "not_converged" not in kinds)
         sentence = f"{name} {_WORDS[verdict]}: its false-alarm probability is {chances}."
@@ -251,7 +251,10 @@ class ActivityPeriodogram(Periodogram):
             f"{self._activity.words}."
         )
         if any(one.extrapolated for one in self.candidates):
-            method += " Chances beyond their reach come from a fit to the highest peaks."
+            method += (
+                " Chances beyond their reach come from a fit to the highest peaks. The "
+                "68% interval in brackets rests on the count alone."
+            )
         method += (
             f" A signal holds if its probability with the activity is at most {LEVEL:.1%}, and is "
             "weaker than it looks if only the Gaussian one is."
@@ -268,8 +271,5 @@ def _times(factor: float) -> str:
 
 
 def _shown(value: float, low: float, high: float) -> str:
-    if high < _SMALLEST_SHOWN:
-        return f"below {_SMALLEST_SHOWN:g}"
-    if low < value / 100:
-        return f"{value:.2g} (0 to {high:.2g})"
-    return f"{value:.2g}" if high < 1.3 * low else f"{value:.2g} ({low:.2g} to {high:.2g})"
+    shown = f"below {_SMALLEST_SHOWN:g}" if value < _SMALLEST_SHOWN else f"{value:.2g}"
+    return shown if high < 1.3 * low else f"{shown} ({low:.2g} to {high:.2g})"

@@ -1,14 +1,15 @@
 """The chance of a peak higher than most, or all, of the simulated ones.
 
 Excesses over a high threshold follow a generalised Pareto law (Pickands 1975). Its scale and shape
-are weighted by their likelihood on a grid, so the chance and its error allow for how little is
-known.
+are weighted by their likelihood on a grid. The interval comes from the count alone, because rare
+stars can have a far heavier tail than the rest, which no fit to the rest foresees.
 """
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
 from ..._checks import Floats
 
@@ -17,7 +18,7 @@ _COUNTED = 10
 _TAIL_SHARE, _FEWEST_IN_TAIL, _MOST_IN_TAIL = 0.1, 20, 400
 # The shape is 0 for an exponential tail. Rare large spots make it positive. It is slightly negative
 # for Gaussian noise, whose highest peaks are not yet exponential at these chances.
-_SHAPES, _SHAPE_PRIOR = np.linspace(-0.29, 0.49, 40)[:, None], 0.1
+_SHAPES, _SHAPE_PRIOR = np.linspace(-0.29, 0.49, 40)[:, None], 0.2
 _SCALES = np.geomspace(0.3, 2.5, 120)
 
 
@@ -42,23 +43,17 @@ class Tail:
     def __call__(self, height: float) -> Chance:
         size = self.heights.size
         higher = size - int(np.searchsorted(self.heights, height))
-        counted = (1 + higher) / (1 + size)
+        # Clopper and Pearson's interval, which holds whatever the tail is.
+        low = float(betaincinv(higher, size - higher + 1, 0.16)) if higher else 0.0
+        high = float(betaincinv(higher + 1, size - higher, 0.84)) if higher < size else 1.0
         if higher >= _COUNTED:
-            factor = np.exp(np.sqrt((1 - counted) / (1 + higher)))
-            return Chance(counted, float(counted / factor), float(min(counted * factor, 1)), False)
+            return Chance((1 + higher) / (1 + size), low, high, False)
         scales, weights = self._posterior
         survival = np.exp(-_log1p(_SHAPES * (height - self._threshold) / scales) / _SHAPES).ravel()
-        chances = np.clip(
-            (1 + self._count) / (1 + size) * survival, 1e-300, (1 + _COUNTED) / (1 + size)
-        )
-        order = np.argsort(chances)
-        value, shares = float(weights @ chances), np.cumsum(weights[order])
-        # Far out, the heaviest tails set the mean, and the central 68% would lie wholly below it.
-        own = np.interp(value, chances[order], shares)
-        start = np.clip(0.16, own - 0.68, own)
-        low, high = np.interp([start, start + 0.68], shares, chances[order])
-        # The mean lies between them but for rounding.
-        return Chance(value, float(min(low, value)), float(max(high, value)), True)
+        fitted = (1 + self._count) / (1 + size) * (weights @ survival)
+        # The fit may not contradict the count.
+        value = np.clip(fitted, max(low, 1e-300), min(high, (1 + _COUNTED) / (1 + size)))
+        return Chance(float(value), low, high, True)
 
     @cached_property
     def _posterior(self) -> tuple[Floats, Floats]:

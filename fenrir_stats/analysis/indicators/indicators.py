@@ -1,6 +1,8 @@
 """Which channels are non-Gaussian, which lead, and whether the features are spots or faculae."""
 
+import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,15 @@ from ..._threads import single_threaded
 from ...data import Series
 from ...data.indicators.columns import with_indicators
 from ...data.indicators.kinds import TRACERS, kind_of
-from ...errors import InputError, WarningLog, warning_kind
+from ...errors import FenrirWarning, InputError, WarningLog, warning_kind
 from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import Reduction
 from ...significance.gaussian_null import GaussianNull
 from ...significance.sign_flip import sliding_blocks
 from ..gaussianity import caveats
 from ..gaussianity.causes.attribution import find_artefacts, name_cause
-from ..gaussianity.diagnose import _each_test
+from ..gaussianity.diagnose import _each_test, diagnose
+from ..gaussianity.result import Diagnosis
 from ..planets.signals import remaining_signals
 from ..preparation import Prepared, prepare, reading_log
 from .joint_test import JointTest
@@ -53,10 +56,11 @@ def indicators(
 
     Parameters
     ----------
-    data : {channel: Series}, or a file, a table or a Series read from one
+    data : {channel: Series}, or a file, a list of files, a table or a Series read from one
         The first channel is the velocity. A table's indicators are found by their usual names.
     columns : str, int or a list of them, optional
-        The table's indicators, in place of the guess.
+        The indicators, in place of the guess: columns, labels of stacked rows, files, or
+        "NAME=FILE".
     tracer : str, optional
         The indicator that follows the area of the active regions, and so decides between spots and
         faculae. By default it is chosen by name, log R'HK first.
@@ -103,6 +107,9 @@ def indicators(
     tracer = tracer or _best_tracer(processes)
     period = rotation_period or _fitted_period(processes, tracer)
 
+    alone = _diagnosed(
+        channels[velocity], preprocessing, prepared, rotation_period, alpha, n_resamples, rng
+    )
     for_draws, for_leads, for_channels = check.generator(rng).spawn(3)
     joint = JointTest(processes, n_resamples, for_draws)
     leads = corrected(
@@ -114,6 +121,10 @@ def indicators(
     results = {
         name: _channel(name, joint, leads.get(name), prepared, rotation_period, alpha, for_channels)
         for name in processes
+    }
+    results = {
+        name: _as_alone(one, alone, joint) if name == velocity else _among_others(one, alpha)
+        for name, one in results.items()
     }
     features, reason = "undecided", "no indicator is known to follow the area of the active regions"
     if tracer is not None:
@@ -136,6 +147,49 @@ def indicators(
         _reason=reason,
         _pairs=FrozenMapping(joint.pairs),
     )
+
+
+def _diagnosed(
+    velocity: Series,
+    preprocessing: Preprocessing,
+    prepared: Prepared,
+    rotation_period: float | None,
+    alpha: float,
+    n_resamples: int,
+    rng: Seed,
+) -> Diagnosis:
+    """Test the velocity as `diagnose` does, with the same draws and the orbits already fitted."""
+    options: dict[str, Any] = vars(preprocessing) | {"planets": prepared.planets}
+    # The joint test gives the same warnings, under the channel's name.
+    with warnings.catch_warnings(action="ignore", category=FenrirWarning):
+        return diagnose(
+            velocity,
+            **options,
+            rotation_period=rotation_period,
+            alpha=alpha,
+            n_resamples=n_resamples,
+            rng=rng,
+        )
+
+
+def _as_alone(channel: ChannelResult, alone: Diagnosis, joint: JointTest) -> ChannelResult:
+    """Return the velocity with its own verdict, which no indicator may change."""
+    tests = {name: test.pvalue_in_verdict for name, test in alone.tests.items() if test}
+    return replace(
+        channel,
+        verdict=alone.verdict,
+        pvalue=alone.pvalue,
+        pvalue_corrected=joint.corrected(joint.velocity, alone.pvalue),
+        # Only the indicators can tell that a period is the star's own.
+        cause=(alone.cause == "periodic" and channel.cause) or alone.cause,
+        tests=FrozenMapping(tests),
+    )
+
+
+def _among_others(channel: ChannelResult, alpha: float) -> ChannelResult:
+    """Return an indicator that shows activity only if it does so beside all the other tests."""
+    is_weak = channel.cause == "activity" and channel.pvalue_corrected > alpha
+    return replace(channel, cause="unclear") if is_weak else channel
 
 
 def _process(reduction: Reduction, rotation_period: float | None) -> GaussianNull:
@@ -165,7 +219,7 @@ def _indicator_processes(
     if not found:
         raise InputError(" ".join(problems))
     for message in problems:
-        log(message)
+        log(message, "dropped")
     return found
 
 

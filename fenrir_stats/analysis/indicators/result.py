@@ -9,7 +9,7 @@ from ...data import Series
 from ...data.indicators.kinds import kind_of
 from ...errors import listed
 from ...report.document import Block, Section, Table, Text, format_number
-from ...report.result import Report, Result, versioned
+from ...report.result import Report, Result, to_builtin, versioned
 from ..planets.result import Orbits, planet_blocks, planet_list, planet_sections
 from .cross_moments import FEWEST_SHARED, RUNNING_MEAN, CrossMoments
 from .lead import Lead
@@ -36,7 +36,8 @@ class ChannelResult(Result):
     Attributes
     ----------
     verdict, pvalue, cause
-        Of this channel alone, as `diagnose` gives them.
+        Of this channel alone, as `diagnose` gives them: for the velocity, to the last digit. An
+        indicator's cause is "activity" only if `pvalue_corrected` is significant too.
     pvalue_corrected : float
         Allowing for the other channels and the cross moments.
     skewness : float
@@ -66,7 +67,7 @@ class ChannelResult(Result):
         """Return the numbers as built-in values that make strict JSON."""
         names = ("verdict", "pvalue", "pvalue_corrected", "cause", "skewness", "tests")
         return self._attributes(*names) | {
-            "lead": self.lead and asdict(self.lead),
+            "lead": self.lead and to_builtin(asdict(self.lead)),
             "cross_moments": self.cross_moments and asdict(self.cross_moments),
             "n_used": len(self.residuals),
             "unit": self.residuals.unit,

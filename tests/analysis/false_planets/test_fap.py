@@ -81,12 +81,21 @@ def test_the_tail_reaches_beyond_the_simulations(shape):
     law, rng = stats.genextreme(-shape, 8), np.random.default_rng(3)
     chances = [Tail(law.rvs(999, random_state=rng))(law.isf(1e-4)) for _ in range(40)]
     values, low, high, extrapolated = np.transpose(chances)
-    assert extrapolated.all() and 0.5e-4 < np.median(values) < 3e-4
+    assert extrapolated.all() and 0.7e-4 < np.median(values) < 4e-4
     assert np.mean((low < 1e-4) & (high > 1e-4)) > 0.68 - 3 * np.sqrt(0.68 * 0.32 / 40)
     tail = Tail(law.rvs(999, random_state=rng))
     curve = [tail(height).value for height in np.linspace(0, 300, 600)]
     assert np.all(np.diff(curve) <= 0) and curve[0] == 1 and curve[-1] > 0
     assert all(one.low <= one.value <= one.high for one in map(tail, range(10, 60)))
+
+
+def test_the_interval_covers_a_tail_that_the_simulations_do_not_foresee():
+    rng = np.random.default_rng(6)
+    # One star in 300 has peaks ten times higher, and exp(-1.2) of those pass 12 + 8.
+    scales = np.where(rng.random((200, 999)) < 1 / 300, 10, 1)
+    _, low, high, _ = np.transpose([Tail(row)(20.0) for row in 8 + rng.exponential(scales)])
+    true = np.exp(-1.2) / 300 + np.exp(-12)
+    assert np.mean((low < true) & (true < high)) > 0.68 - 3 * np.sqrt(0.68 * 0.32 / 200)
 
 
 def test_a_true_planet_holds_when_everything_is_fitted():

@@ -56,6 +56,29 @@ def test_spots_are_found_and_noise_is_not(spotted):
     assert noise.tests["skewness"] == pytest.approx(own, abs=4 * np.sqrt(2 * 0.25 / 499))
 
 
+@pytest.mark.parametrize("options", [{}, {"planets": [61.0], "circular": True, "rng": 5}])
+def test_the_velocity_gets_the_verdict_that_it_gets_alone(options):
+    data = {name: one.select(TIME < 57150) for name, one in observe(-1.0, rate=0.5).items()}
+    planet = 5 * np.sin(2 * np.pi * data["rv"].time / 61.3) * bool(options)
+    data["rv"] = fs.Series(data["rv"].time, data["rv"].value + planet, 0.2)
+    ours = fs.indicators(data, n_resamples=199, **options).channels["rv"]
+    alone = fs.diagnose(data["rv"], n_resamples=199, **options)
+    assert (ours.pvalue, ours.verdict, ours.cause) == (alone.pvalue, alone.verdict, alone.cause)
+    assert ours.tests["skewness"] == alone.tests["skewness"].pvalue_in_verdict
+
+
+@pytest.mark.parametrize("wild", [[9.999] * 3, [0.4, 0.9, 3.0, 0.3, 0.6, 12.0]])
+def test_wild_values_of_an_indicator_give_what_their_absence_does(wild):
+    rv, index = np.random.default_rng(8).normal([[0], [0.17]], [[1], [0.005]], (2, 60))
+    time, places = TIME[:60], 3 + 9 * np.arange(len(wild))
+    found = []
+    for cells in (wild, np.nan):
+        index[places] = cells
+        data = {"rv": fs.Series(time, rv), "smw": fs.Series(time, index)}
+        found.append(fs.indicators(data, n_resamples=99).channels["smw"].to_dict())
+    assert found[0] == found[1] and found[0]["n_used"] == 60 - len(wild)
+
+
 def test_the_report(spotted):
     data, result = spotted
     report = json.loads(json.dumps(result.to_dict(), allow_nan=False))
