@@ -15,6 +15,8 @@ from .. import names
 from ..arrays import as_days, as_labels
 from . import cells
 
+# Programs write the largest number that they have for infinity, and its square overflows.
+_INFINITE = 1e100
 _MIDNIGHT = re.compile(r"(\S{10})(?:[T ]00:00(?::00(?:\.0*)?)?)?")
 
 
@@ -57,7 +59,7 @@ class Column:
         values = self.content
         if isinstance(values, list):
             values = np.array([cells.number(cell) for cell in self.sample], dtype=float)
-        return values[np.isfinite(values)]
+        return values[np.abs(values) < _INFINITE]
 
     @cached_property
     def kind(self) -> str:
@@ -162,7 +164,7 @@ class Sheet:
     def numbers(self, column: Column) -> Floats:
         """Return a column as numbers, with NaN for blanks and words such as "undefined"."""
         values = self._parsed(column)
-        return np.where(np.isinf(values), np.nan, values)
+        return np.where(np.abs(values) < _INFINITE, values, np.nan)
 
     def _parsed(self, column: Column) -> Floats:
         if column.unreadable:
