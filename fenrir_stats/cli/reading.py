@@ -55,11 +55,14 @@ def reading_options(
 
 def add_star_arguments(parser: argparse.ArgumentParser, summary: str) -> None:
     """Add the files of one star, which `read_star` reads, and the flags for their columns."""
+    parser.add_argument("files", metavar="FILE", type=lambda path: [path], help=summary)
     parser.add_argument(
         "files",
-        metavar="FILE",
-        nargs="+",
-        help=f"{summary}. Several files are one star's seasons, instruments or indicators",
+        metavar="MORE",
+        nargs="*",
+        action="extend",
+        default=[],
+        help="further files of the same star: seasons, instruments or indicators",
     )
     add_reading_arguments(parser)
 

@@ -358,8 +358,8 @@ class SpotInference(Report):
         if not self.detected:
             limit = f" There are more than {low:.2g} a day (95%)." if low else ""
             return (
-                f"Separate features are not seen: they gain {self.gain:.1f} in log likelihood over "
-                f"{rival}. The answer is the process's.{limit}"
+                f"Separate features are not seen: they gain {self.gain:z.1f} in log likelihood "
+                f"over {rival}. The answer is the process's.{limit}"
             )
         ends = [f"above {low:.2g}"] * (low > 0) + [f"below {high:.2g}"] * (high < math.inf)
         allowed = f"{low:.2g} to {high:.2g}" if len(ends) == 2 else "".join(ends) or "any rate"

@@ -38,7 +38,10 @@ def with_indicators(data: Any, columns: Any = None) -> dict[str, Series]:
         return channels | {n: _screened(n, channels[n]) for n in list(channels)[1:]}
     if not (isinstance(data, Mapping) and data.get(name) is not None and len(data) == 1):
         title = velocity.source.columns.get("value")
-        name = title if title and not isinstance(velocity._sheet, StarTables) else name
+        # In a stack, or in several files, a column's name need not be the velocities'.
+        tables = velocity._sheet
+        is_shared = isinstance(tables, StarTables) and (tables.indicators or tables.parts[1:])
+        name = title if title and not is_shared else name
     if columns is None:
         return _found(name, velocity)
     found = indicator_columns(velocity, columns)

@@ -67,7 +67,8 @@ def test_a_stack_is_its_velocities_with_the_rest_as_indicators(read_text, head, 
 def test_numbers_without_a_legend_are_chosen_by_the_user(read_text):
     text = rows(RV, 0) + rows(BIS, 1) + rows(RHK, 2)
     assert "being pooled" in read_text(text).source.warnings[-1]
-    assert_is_the_star(with_indicators(read_text(text, value="0"), ["1", "2"]), "1", "2")
+    found = with_indicators(read_text(text, value="0"), ["1", "2"])
+    assert_is_the_star({"rv": found.pop("column 2"), **found}, "1", "2")
     with pytest.raises(fs.InputError, match=r"no column 'RV', nor such a label .0, 1, 2."):
         read_text(text, value="RV")
     with pytest.raises(fs.InputError, match=r"no column 'RHK'.*other quantities are: 1, 2"):
@@ -86,6 +87,14 @@ def test_instruments_in_a_stack_keep_their_zero_points(read_text):
 def test_instruments_that_sound_like_indicators_are_instruments(read_text, labels):
     series = read_text(rows(RV, labels[0], EARLY) + rows(RV, labels[1], LATE))
     assert series.value.tolist() == RV.tolist() and len(series.instruments) == 2
+
+
+def test_one_instrument_of_several_keeps_the_name_of_its_column(read_text):
+    text = "".join(
+        f"{t},{v},{b},{'AB'[int(t) % 2]}\n" for t, v, b in zip(TIME, RV, BIS, strict=True)
+    )
+    found = with_indicators(read_text("time,vrad,bis,inst\n" + text, value="A"))
+    assert list(found) == ["vrad", "bis"] and found["bis"].value.tolist() == BIS[::2].tolist()
 
 
 def test_files_are_sorted_by_their_names_and_each_has_its_zero_point(seasons):
