@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import fenrir_stats as fs
+from benchmarks import spot_calibration
 from benchmarks.real_epochs import SPOTS, gaussian, spot_kernel
+from benchmarks.trials import run_trials
 from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel
 from fenrir_stats.analysis.spots.refit.solution import settled
 from fenrir_stats.cli import main
@@ -131,6 +133,12 @@ def test_outliers_are_not_taken_for_spots():
     assert (
         found.planets[0].semi_amplitude_error < 0.7 * found.gaussian_planets[0].semi_amplitude_error
     )
+
+
+def test_white_noise_with_heavy_tails_is_not_taken_for_spots(real_data):
+    # A series of the study on which the features beat room for outliers alone by 13.
+    found = run_trials(spot_calibration.heavy_trial, (), range(7, 8))
+    assert not found["detected"][0] and found["gain"][0] < found["over outliers"][0] - 4
 
 
 def test_a_given_rate_does_not_stretch_the_interval(star):

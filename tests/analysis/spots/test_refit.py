@@ -87,7 +87,7 @@ def test_students_gain_is_that_of_scipys_fit():
     assert student_gain(SimpleNamespace(whitened=[values])) == pytest.approx(theirs.sum(), abs=0.7)
 
 
-def test_the_excess_takes_off_most_of_the_slope_that_a_true_likelihood_lacks():
+def test_the_excess_takes_off_most_of_the_slope_that_a_true_likelihood_lacks(real_data):
     row = spot_excess.measure((0, (0.2, 0.3, 0.5), 30))
     raw, left = (spot_excess.pulls([row], own)[0] for own in ((0, 1, 1), CONSTANTS))
     assert raw < -1.5 and abs(left) < abs(raw) / 2
