@@ -1,9 +1,10 @@
-"""Metropolis–Hastings proposals that are learnt from the earlier samples.
+"""Metropolis–Hastings proposals, most of which are learnt from the earlier samples.
 
 Each takes points and a ``RandomState``, and returns new points with the logarithm of the ratio of
 the backward to the forward proposal density.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,26 @@ class DifferenceProposal:
         # The best length for a Gaussian, and shorter ones for an archive that spans several modes.
         length = 2.38 / np.sqrt(2 * moved.sum(axis=1)) * 2 ** random.uniform(-2, 0.5, count)
         return points + length[:, None] * moved * (one - other), np.zeros(count)
+
+
+class LeapProposal:
+    """Steps of every size from 0.02 to 1 in a few logarithmic coordinates, and the first's octave.
+
+    The learnt proposals keep to where the chain has been. These find the low, wide shoulders of a
+    period's peak, and its double and its half.
+    """
+
+    def __init__(self, axes: Sequence[int]) -> None:
+        self._axes = list(axes)
+
+    def __call__(self, points: Floats, random: Any) -> tuple[Floats, Floats]:
+        count, proposed = len(points), points.copy()
+        steps = 0.5 * random.randn(count, len(self._axes))
+        steps[:, 0] *= 2 * 0.02 ** random.rand(count)
+        octave = random.rand(count) < 0.1
+        steps[octave, 0] = np.copysign(np.log(2), steps[octave, 0])
+        proposed[:, self._axes] += steps
+        return proposed, np.zeros(count)
 
 
 class MixtureProposal:

@@ -33,8 +33,8 @@ _LEARN_AFTER = 50
 _WALKERS = 16
 _MADE_UP_POINTS = 1500
 _SHORT_RUN = 200
-# The shares of the steps: differences of earlier samples, and the caller's own jumps.
-_DIFFERENCES, _JUMPS = 0.2, 0.15
+# Weights among the steps: differences of earlier samples, and each of up to two jumps.
+_DIFFERENCES, _JUMPS = 0.2, 0.12
 
 # From points and a ``RandomState``: new points, and ln(backward / forward proposal density).
 Proposal: TypeAlias = Callable[[Floats, Any], tuple[Floats, Floats]]
@@ -144,7 +144,7 @@ def _block(posterior: Posterior, chain: Chain, count: int, jumps: Sequence[Propo
     shares: dict[Proposal, float] = {DifferenceProposal(past): _DIFFERENCES}
     if chain.steps >= _LEARN_AFTER:
         shares[MixtureProposal(past, rng)] = 1 - _DIFFERENCES
-        shares |= {jump: _JUMPS / len(jumps) for jump in jumps}
+        shares |= dict.fromkeys(jumps, _JUMPS / max(len(jumps) / 2, 1))
     proposals, weights = list(shares), np.array(list(shares.values()))
     walkers, rows = chain.walkers.copy(), np.empty((count, *chain.walkers.shape))
     for row, chosen in zip(

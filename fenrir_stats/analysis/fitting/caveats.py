@@ -7,6 +7,7 @@ import numpy as np
 from ..._checks import Floats
 from ...errors import Warn, listed
 from ...inference.chain import TRUSTED_LENGTH
+from ..planets.result import with_error
 from ..star.maximum import Maximum
 from .chains import Run
 from .planets import JointOrbits, Samples
@@ -92,8 +93,8 @@ def about_planets(
         name, free = f"Planet {orbit.index}, at {planet.period:.6g} d,", star.posterior.space.names
         if not planet.detected:
             warn(
-                f"{name} is not detected: K is {planet.semi_amplitude:.2g} ± "
-                f"{planet.semi_amplitude_error:.2g}, and below "
+                f"{name} is not detected: K is "
+                f"{with_error(planet.semi_amplitude, planet.semi_amplitude_error)}, and below "
                 f"{planet.semi_amplitude_upper_limit:.2g} at 95%.",
                 "not_detected",
             )

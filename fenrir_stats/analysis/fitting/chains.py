@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...inference import sampler
 from ...inference.chain import Chain, foreign_chain
 from ...inference.optimize import Mode
+from ...inference.proposal import LeapProposal
 from ...report.files import PathLike
 from ..planets.kepler import Orbit
 from ..star.likelihood import StarPosterior
@@ -166,11 +167,18 @@ def _fingerprint(problem: Problem, star: Star) -> str:
     return digest.hexdigest()
 
 
-def _jumps(maximum: Maximum) -> list[PeriodScan]:
-    """Return a proposal for each planet whose period may lie on another peak."""
+def _jumps(maximum: Maximum) -> list[sampler.Proposal]:
+    """Return a proposal for the rotation, and for each planet whose period may lie elsewhere."""
     star, values = maximum.star, maximum.values
-    scans = {o: PeriodScan(star, o, values) for o in star.orbits if PeriodScan.suits(star, o)}
-    return [scan for o, scan in scans.items() if scan.share_away_from(values[o.names[0]]) > 1e-4]
+    names, jumps = star.posterior.space.names, list[sampler.Proposal]()
+    if "rotation_period" in names:
+        axes = [names.index(name) for name in ("rotation_period", "decay") if name in names]
+        jumps.append(LeapProposal(axes))
+    for orbit in (orbit for orbit in star.orbits if PeriodScan.suits(star, orbit)):
+        scan = PeriodScan(star, orbit, values)
+        if scan.share_away_from(values[orbit.names[0]]) > 1e-4:
+            jumps.append(scan)
+    return jumps
 
 
 def _highest(maximum: Maximum, chain: Chain) -> Maximum:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from ..._checks import Floats, FrozenMapping, frozen
 from ...data import Series
@@ -16,13 +17,11 @@ from ...report.document import Block, Table, Text
 from ..planets.result import Orbits, Planet, with_error
 from ..star.maximum import Maximum
 from ..star.orbits import OrbitModel
-from .draws import ONE_SIGMA, Draws, half_width
+from .draws import Draws, half_width
 from .masses import StellarMass, minimum_mass
 
 Samples: TypeAlias = Mapping[str, Floats]
 UPPER_LIMIT = 0.95
-# In standard deviations of K above zero.
-DETECTION = 3.0
 _ANGLES, _TIMES = ("omega", "mean_longitude"), ("transit_time", "periastron_time")
 _REPORTED = ("period", "semi_amplitude", "eccentricity", "omega", *_TIMES, "minimum_mass")
 
@@ -39,7 +38,7 @@ class FittedPlanet(Planet):
     minimum_mass, minimum_mass_error : float or None
         m sin i in Earth masses, if the star's mass was given. The error includes the star's.
     detected : bool
-        Whether K lies at least 3 of its lower error bars above zero.
+        Whether K lies 3σ above zero, judged by the lower tail of its posterior.
     semi_amplitude_upper_limit : float
         K is below this with a probability of 95%.
     minimum_mass_upper_limit : float or None
@@ -188,6 +187,7 @@ def _planet(start: Planet, values: Mapping[str, float], samples: Samples) -> Fit
             positive = samples[name][samples[name] >= 0]
             limit = np.quantile(positive, UPPER_LIMIT) if positive.size else 0.0
             found[f"{name}_upper_limit"] = float(limit)
-    low, median, _ = np.quantile(samples["semi_amplitude"], ONE_SIGMA)
-    found["detected"] = bool(median > 0 and median >= DETECTION * (median - low))
+    # Only the lower tail counts, since a long period leaves K free to be far larger.
+    two_below, one_below = np.quantile(samples["semi_amplitude"], special.ndtr([-2, -1]))
+    found["detected"] = bool(two_below > one_below - two_below)
     return FittedPlanet(**vars(start) | found)

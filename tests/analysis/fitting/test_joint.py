@@ -114,6 +114,14 @@ def test_a_period_beyond_the_data_has_the_posterior_of_a_dense_sum():
     level = dense(series, np.cos(angle), amplitudes)
     grids = {"period": periods[:, None, None], "semi_amplitude": amplitudes}
     assert_same_moments(result, level, grids)
+    assert result.planets[0].detected and "sets its errors" in " ".join(result.warnings)
+
+
+def test_a_search_that_finds_no_planet_leaves_the_activity():
+    free = {"rv_jitter": stats.halfnorm()}
+    result = run(star(0 * TIME), "auto", free, stellar_mass=1, n_samples=10, max_steps=12)
+    assert len(result.planets) == len(result.planet_samples) == 0
+    assert "No planet" in str(result) and "Jitter" in result.to_latex()
 
 
 class TestUncertainNoise:
