@@ -16,6 +16,7 @@ VERSION = 1
 TRUSTED_LENGTH = 50
 MOST_ROWS = 4096
 _BURN_IN = 0.2
+_TRANSFORMED_ROWS = 512
 _REMEDY = "It was left as it is: move it away, or give the chain another name."
 
 
@@ -61,8 +62,12 @@ class Chain:
         rows = self.after_burn_in[:, :, : self.size]
         # The scatter of the walkers' means gives a second estimate, which sees a stuck walker.
         between = rows.mean(axis=0).var(axis=0, ddof=1) / rows.var(axis=(0, 1)) * len(rows)
+        # Means of a few steps have the same total correlation, and are quicker to transform.
+        length = 1 + len(rows) // _TRANSFORMED_ROWS
+        means = rows[len(rows) % length :].reshape(-1, length, *rows.shape[1:]).mean(axis=1)
         with np.errstate(invalid="ignore"):
-            within = np.nan_to_num(integrated_time(rows, tol=0), nan=len(rows))
+            share = means.var(axis=(0, 1)) / rows.var(axis=(0, 1))
+            within = np.nan_to_num(length * share * integrated_time(means, tol=0), nan=len(rows))
         return self.thin * np.maximum(np.maximum(within, between / 2), 1)
 
     def convergence(self) -> tuple[float, float, bool]:

@@ -32,15 +32,15 @@ AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood, covariant=True)
 
 def evaluate_tasks(likelihood: Likelihood, tasks: Sequence[Task]) -> Floats:
     """Return for each ln L, or -inf where there is none, then a draw of the linear parameters."""
-    table = np.zeros((len(tasks), 1 + len(likelihood.linear_names)))
-    for row, (values, normals) in zip(table, tasks, strict=True):
+    count = len(likelihood.linear_names)
+    table, roots = np.zeros((len(tasks), 1 + count)), np.zeros((len(tasks), count, count))
+    for row, (values, _) in enumerate(tasks):
         try:
-            row[0], mean, root = likelihood.evaluate(values)
+            table[row, 0], table[row, 1:], roots[row] = likelihood.evaluate(values)
         except (InputError, np.linalg.LinAlgError, OverflowError):
-            row[0] = -np.inf
-        else:
-            if normals is not None:
-                row[1:] = mean + normals @ root
+            table[row, 0] = -np.inf
+    if tasks and tasks[0][1] is not None:
+        table[:, 1:] += (np.array([normals for _, normals in tasks])[..., None] * roots).sum(axis=1)
     failed = ~np.isfinite(table).all(axis=1)
     table[failed, 0], table[failed, 1:] = -np.inf, 0.0
     return table

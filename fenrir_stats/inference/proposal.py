@@ -14,9 +14,11 @@ from .._checks import Floats
 
 _SCORES = np.linspace(-2.7, 2.7, 13)
 _DEGREES_OF_FREEDOM = 12
-_MAX_POINTS, _ROUNDS = 6000, 15
-# How much of its place within a component a point keeps. At 0 the proposal is an independent draw.
-_MEMORIES = np.array([0.0, 0.5, 0.8, 0.95])
+_MAX_POINTS, _ROUNDS = 4000, 12
+# How much of its place within a component a point keeps, unless it is drawn afresh.
+_MEMORIES = np.array([0.5, 0.8, 0.95])
+# Dimensions, and the share of fresh draws in each. Those go farthest, but fail in many dimensions.
+_FRESH = (15, 30), (0.7, 0.25)
 _SUBSETS = np.array([0.1, 0.3, 1.0])
 
 
@@ -122,6 +124,7 @@ class MixtureProposal:
         rate = (_DEGREES_OF_FREEDOM + np.sum(place**2, axis=1, keepdims=True)) / 2
         precision = random.gamma((_DEGREES_OF_FREEDOM + size) / 2, 1 / rate)
         memory = _MEMORIES[random.randint(len(_MEMORIES), size=(count, 1))]
+        memory *= random.rand(count, 1) > np.interp(size, *_FRESH)
         place = memory * place + np.sqrt((1 - memory**2) / precision) * random.randn(count, size)
         anywhere = np.searchsorted(self._weights.cumsum()[:-1], random.rand(count))
         target = np.where(random.rand(count) < 0.7, anywhere, source)

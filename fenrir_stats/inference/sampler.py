@@ -34,7 +34,7 @@ _WALKERS = 16
 _MADE_UP_POINTS = 1500
 _SHORT_RUN = 200
 # Weights among the steps: differences of earlier samples, and each of up to two jumps.
-_DIFFERENCES, _JUMPS = 0.2, 0.12
+_DIFFERENCES, _JUMPS = 0.1, 0.1
 
 # From points and a ``RandomState``: new points, and ln(backward / forward proposal density).
 Proposal: TypeAlias = Callable[[Floats, Any], tuple[Floats, Floats]]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.polynomial import polymul
@@ -56,8 +57,6 @@ class FamilyCovariance:
         ratio, decay = values["cycle_ratio"], values["decay"]
         left, right, level = mix_responses(gram, mean, self._odd, stds, values["opposite"], ratio)
         window = (values["rise_fraction"] * decay, decay)
-        # An endless span rules out the Matérn form, so that every envelope is an exponential.
-        envelopes = [one[:2] for one in lorentzian_product(2 * sum(window), window, math.inf)]
         slow = [
             (values[std] ** 2, values[days], *unit) for std, days, unit in self._red if values[std]
         ]
@@ -73,7 +72,7 @@ class FamilyCovariance:
             values["rotation_period"],
             left,
             right,
-            np.array(envelopes),
+            _unit_envelopes(values["rise_fraction"]) * np.array((1.0, decay)),
             np.array(slow, float).reshape(len(slow), 2 + len(level)),
             rows,
         )
@@ -92,6 +91,13 @@ class FamilyCovariance:
             found = response_moments(*angles, self._laws, self._odd, self._harmonics, self._rule)
             self._geometry = last = angles, found
         return last[1]
+
+
+@lru_cache(maxsize=1)
+def _unit_envelopes(rise: float) -> Floats:
+    """Return the (weight, time scale) of each part of a window's correlation, for a decay of 1."""
+    # An endless span rules out the Matérn form, so that every envelope is an exponential.
+    return np.array([one[:2] for one in lorentzian_product(2 + 2 * rise, (rise, 1.0), math.inf)])
 
 
 def _response(channel: str, parameter: str) -> str:

@@ -136,7 +136,7 @@ class OrbitModel:
 
     def _in_radians(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         """Return P, K, e, ω, and the mean anomaly at `epoch`."""
-        period, amplitude, eccentricity, omega, timing = (values[name] for name in self.names)
+        period, amplitude, eccentricity, omega, timing = map(values.__getitem__, self.names)
         omega = omega * (math.pi / 180)
         if self.timing == "mean_longitude":
             return period, amplitude, eccentricity, omega, timing * (math.pi / 180) - omega
@@ -148,6 +148,8 @@ class OrbitModel:
 
 def _anomaly_at_transit(eccentricity: Any, omega: Any) -> Any:
     """Return the mean anomaly at which the true anomaly is π/2 − ω."""
+    if isinstance(eccentricity, float) and eccentricity == 0:
+        return math.pi / 2 - omega
     across = (1 - eccentricity**2) ** 0.5 * np.cos(omega)
     eccentric = np.arctan2(across, eccentricity + np.sin(omega))
     return eccentric - eccentricity * np.sin(eccentric)
