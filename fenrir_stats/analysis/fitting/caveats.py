@@ -14,7 +14,7 @@ from .planets import JointOrbits, Samples
 
 # Beyond this error in e, or in K over K, an orbit's curve is far from linear in its elements.
 _LINEAR = 0.2
-# A posterior reaches a flat prior's end if it keeps a quarter of that density in this last share.
+# A posterior reaches a flat prior's end if it keeps a tenth of that density in this last share.
 _EDGE = 0.02
 
 
@@ -117,7 +117,7 @@ def about_planets(
             if parameter.free and parameter.density.family in ("uniform", "loguniform"):
                 low, high = parameter.quantiles([_EDGE, 1 - _EDGE])
                 beyond = (own[element] > high) | ((own[element] < low) & (element == "period"))
-                if beyond.mean() > _EDGE / 4:
+                if beyond.mean() > _EDGE / 10:
                     warn(
                         f"{name} reaches an end of the prior of {parameter.name}, "
                         f"{parameter.described()}, so that prior sets its errors. Check it.",
