@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..data import Series
+from ..data.indicators.kinds import kind_of
 from ..errors import WarningLog
 from ..preprocess.options import Preprocessing
+from ..preprocess.planets import AUTO
 from ..preprocess.reduction import Reduction
+from .planets.activity.guides import indicators_in_file
 from .planets.fit import fit_orbits
 from .planets.result import Orbits
 
@@ -42,6 +45,12 @@ def reading_log(channels: Mapping[str, Series]) -> WarningLog:
     return WarningLog(text for series in channels.values() for text in series.source.warnings)
 
 
+def _indicators_beside(velocity: str, channels: Mapping[str, Series]) -> dict[str, Series]:
+    """Return what guides a search: the file's indicators or, without any, those given."""
+    given = {name: one for name, one in channels.items() if name != velocity and kind_of(name)}
+    return indicators_in_file(channels[velocity]) or given
+
+
 def prepare(
     channels: Mapping[str, Series],
     preprocessing: Preprocessing,
@@ -63,7 +72,8 @@ def prepare(
             options = replace(
                 options, planets=preprocessing.planets, circular=preprocessing.circular
             )
-            planets = fit_orbits(series, options, log, rotation_period=rotation_period)
+            beside = _indicators_beside(name, channels) if options.planets == AUTO else None
+            planets = fit_orbits(series, options, log, None, rotation_period, beside)
             reductions[name] = Reduction(series, options, log, planets._orbits)
         else:
             reductions[name] = Reduction(series, options, log)

@@ -13,6 +13,7 @@ from spleaf import Spleaf
 from spleaf.cov import Cov
 
 from .._checks import Floats, Integers
+from .._compile import kernel
 from .._memory import require_memory
 from ..errors import InputError
 
@@ -20,6 +21,8 @@ from ..errors import InputError
 _COLLECT_AFTER_BYTES = 2e8
 # A conditional variance takes one number for each predicted epoch and data point.
 _PREDICTED_AT_ONCE = 2**22
+# From this many vectors on, one pass over them all is quicker than a call of spleaf for each.
+_MANY_ROWS = 8
 
 
 class Covariance:
@@ -58,6 +61,17 @@ class Covariance:
     @property
     def diagonal(self) -> Floats:
         return np.array(self.cov.A)
+
+    def rearrange(self, rows: Integers, factor: float) -> None:
+        """Put points of equal time in the order of `rows`, and multiply the values by `factor`."""
+        cov, square = self.cov, factor**2
+        if cov.F.size and np.any(np.diff(rows) < 0):
+            raise InputError(
+                "null has calibration errors, and its points of equal time are not in the order "
+                "of the series: build it on series.time and series.value."
+            )
+        arrays = square * cov.A[rows], square * cov.U[rows], cov.V[rows], cov.phi, square * cov.F
+        Spleaf.set_param(cov, *arrays)
 
     def is_positive_definite(self) -> bool:
         return bool(0 < self.cov.D.min() <= self.cov.D.max() < np.inf)
@@ -115,6 +129,18 @@ class Covariance:
         self.require_positive_definite()
         cov = self.cov
         return self._rowwise(lambda row: cov.solveLT(cov.solveL(row) / cov.D), values)
+
+    def solve_columns(self, columns: Floats) -> Floats:
+        """Return C⁻¹ Y for many columns, several times sooner than `solve` would."""
+        cov = self.cov
+        if cov.F.size:
+            return self.solve(columns.T).T
+        self.require_positive_definite()
+        solved = np.array(columns, dtype=float, order="C").reshape(self.size, -1)
+        _substitute(cov.U, cov.W, cov.phi, solved, 1)
+        solved /= cov.D[:, None]
+        _substitute(cov.W, cov.U, cov.phi, solved, -1)
+        return solved
 
     def white_part(self, values: Any) -> Floats:
         """Return y less the mean of the correlated terms, given y."""
@@ -199,6 +225,33 @@ class BareCovariance(Covariance):
 
     def factorize(self) -> None:
         self.cov.set_param(*self.arrays, self._banded)
+
+    def whiten(self, values: Any) -> Floats:
+        if np.ndim(values) != 2 or len(values) < _MANY_ROWS:
+            return super().whiten(values)
+        root, white = self._root(), np.array(self._checked(values).T, order="C")
+        _substitute(self.cov.U, self.cov.W, self.cov.phi, white, 1)
+        return np.ascontiguousarray(white.T / root)
+
+    def solve(self, values: Any) -> Floats:
+        if np.ndim(values) != 2 or len(values) < _MANY_ROWS:
+            return super().solve(values)
+        return np.ascontiguousarray(self.solve_columns(self._checked(values).T).T)
+
+
+@kernel
+def _substitute(left: Floats, right: Floats, decay: Floats, values: Floats, step: int) -> None:
+    """Solve a unit triangular semiseparable system in place, forwards or backwards by `step`."""
+    size, count = values.shape
+    carried = np.zeros((left.shape[1], count))
+    for i in range(1, size) if step > 0 else range(size - 2, -1, -1):
+        done, now = values[i - step], values[i]
+        for term in range(len(carried)):
+            fade, gain, loss = decay[min(i, i - step), term], right[i - step, term], left[i, term]
+            state = carried[term]
+            for column in range(count):
+                state[column] = fade * (state[column] + gain * done[column])
+                now[column] -= loss * state[column]
 
 
 def _required_bytes(size: int, rank: int) -> int:

@@ -9,9 +9,16 @@ from ..data.series import Series
 from ..errors import InputError, Warn, warn
 from .binning import make_bins
 from .exclusion import Mask, left_out
+from .kepmodel_fit import kepmodel_fit
 from .options import Preprocessing
 from .planets import LinearisedOrbit, recorded_planets
-from .trends import design_matrix, independent_directions, orbit_columns, regressor_columns
+from .trends import (
+    design_matrix,
+    independent_directions,
+    new_regressors,
+    orbit_columns,
+    regressor_columns,
+)
 
 MIN_POINTS = 10
 MIN_FREEDOM = 6
@@ -39,7 +46,8 @@ class Reduction:
     `series` and `raw_design` describe the points before binning, less any that `warn` was told of.
     `value` is the residual of an unweighted fit; nothing later depends on the part removed.
     Fitted `orbits` are subtracted, and their derivatives join the design, so that a simulation
-    loses what the data lost to their fit (Hara et al. 2019, MNRAS 489, 738).
+    loses what the data lost to their fit (Hara et al. 2019, MNRAS 489, 738). The linear terms
+    of a `kepmodel` fit that was given as the planets are removed too.
     """
 
     def __init__(
@@ -52,6 +60,10 @@ class Reduction:
         degree, hours = preprocessing.trend_degree, preprocessing.bin_hours
         periods = preprocessing.remove_periods
         columns = regressor_columns(series, preprocessing.regressors)
+        self.kepmodel = kepmodel_fit(preprocessing.planets, series)
+        if self.kepmodel:
+            series = series._replace(value=series.value - self.kepmodel.held)
+            columns |= new_regressors(series, degree, periods, columns, self.kepmodel.fitted)
         if hours == 0:
             raise InputError("bin_hours must be positive, except for a light curve: leave it out.")
         self.kept = kept_points(series, preprocessing, warn)
@@ -79,7 +91,8 @@ class Reduction:
         self.raw_error = np.zeros(len(series)) if series.error is None else series.error
         self.error = np.sqrt(bins.mean(bins.share * self.raw_error**2))
 
-        full = design_matrix(series, degree, periods, {n: c[self.kept] for n, c in columns.items()})
+        self.regressors = {name: column[self.kept] for name, column in columns.items()}
+        full = design_matrix(series, degree, periods, self.regressors)
         full = np.hstack([full, orbit_columns(series.time, orbits)])
         directions = independent_directions(bins.mean(full.T).T)
         if bins.size - full.shape[1] < MIN_FREEDOM:

@@ -42,6 +42,26 @@ def design_matrix(
     return np.column_stack(columns).astype(float)
 
 
+def new_regressors(
+    series: Series,
+    degree: int,
+    periods: tuple[float, ...],
+    known: Mapping[str, Floats],
+    offered: Mapping[str, Floats],
+) -> dict[str, Floats]:
+    """Return those of the `offered` regressors that add something to the design."""
+
+    def rank(regressors: Mapping[str, Floats]) -> int:
+        columns = {name: np.nan_to_num(own) for name, own in {**known, **regressors}.items()}
+        return independent_directions(design_matrix(series, degree, periods, columns)).shape[1]
+
+    new: dict[str, Floats] = {}
+    for name, column in offered.items():
+        if rank(new | {name: column}) > rank(new):
+            new[name] = column
+    return new
+
+
 def orbit_columns(time: Floats, orbits: Sequence[LinearisedOrbit]) -> Floats:
     """Return one column for each fitted element of the orbits, scaled like the other columns."""
     rows = np.vstack([np.empty((0, time.size)), *(orbit.derivatives(time) for orbit in orbits)])

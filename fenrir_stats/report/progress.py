@@ -3,7 +3,7 @@
 from typing import Any
 
 
-def progress_bar(total: int, description: str, *, show: bool = True) -> Any:
+def progress_bar(total: int | None, description: str, *, show: bool = True) -> Any:
     """Return a bar on standard error, visible only on a terminal and after the first second."""
     from tqdm import tqdm
 

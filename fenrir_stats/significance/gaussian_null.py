@@ -176,5 +176,7 @@ def _given_covariance(null: Any, reduction: Reduction) -> Covariance:
             f"The epochs of null differ from the series' by up to {drift:.3g} d: build the Cov on "
             "series.time, which is sorted."
         )
+    if (fit := reduction.kepmodel) and null is fit.model.cov:
+        covariance.rearrange(fit.rows, fit.scale)
     covariance.require_positive_definite()
     return covariance

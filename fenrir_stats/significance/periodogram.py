@@ -7,13 +7,16 @@ series, and eᴴΠe and eᵀΠe, which all series share.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import sparse
 from scipy.special import gammaln
 
 from .._checks import Complexes, Floats, Integers
 from .._compile import kernel
+from ..estimate.sampling import runs
 from ..gp.covariance import Covariance
 from ..gp.gls import Projection
 
@@ -21,6 +24,9 @@ _PRECISION, _ROUGH = 1e-12, 1e-7
 # A sinusoid of which the design leaves less than this share cannot be fitted.
 _ABSORBED = 1e-13
 _NUMBERS_AT_ONCE = 2**20
+
+# Batches of the rows, columns and values of a symmetric matrix, on and below its diagonal.
+Entries: TypeAlias = Iterator[tuple[Integers, Integers, Floats]]
 
 
 class FrequencyGrid:
@@ -48,10 +54,12 @@ class FrequencyGrid:
         self.norm = np.zeros(frequency.size)
         self.pseudo_norm = np.zeros(frequency.size, dtype=complex)
         moments = np.zeros(3)
-        for row, column, entry in _inverse_entries(covariance):
-            late, early = time[row], time[column]
+        nodes, entries = _pairs(covariance, time, frequency.max(), self.precision)
+        shift = np.exp(2j * np.pi * centre * nodes)
+        for row, column, entry in entries:
+            late, early = nodes[row], nodes[column]
             weight = np.where(row == column, entry, 2 * entry)
-            shifted, partner = weight * self._shift[row], self._shift[column]
+            shifted, partner = weight * shift[row], shift[column]
             self.norm += self._sums(late - early, shifted * partner.conj()).real
             self.pseudo_norm += self._sums(late + early, shifted * partner)
             weight *= np.sinc(2 * frequency.max() * (late - early))
@@ -182,13 +190,55 @@ def false_alarm_probability(power: float, freedom: int, bandwidth: float) -> flo
     return float(single * np.exp(-crossings) - np.expm1(-crossings))
 
 
-def _inverse_entries(covariance: Covariance) -> Iterator[tuple[Integers, Integers, Floats]]:
+def _pairs(
+    covariance: Covariance, time: Floats, highest: float, precision: float
+) -> tuple[Floats, Entries]:
+    """Return times, and the matrix over them that gives a sinusoid the sums that C⁻¹ does.
+
+    Within a burst of exposures a sinusoid is a polynomial of low degree. So a few nodes stand for
+    the burst, if that is quicker than following the band of C⁻¹.
+    """
+    spacing, bursts = _comb_spacing(covariance), runs(time, 2 / highest)
+    if 2 * (bursts[-1] + 1) < spacing:
+        groups = np.split(time, np.flatnonzero(np.diff(bursts)) + 1)
+        nodes, blocks = zip(
+            *(_interpolation(own, highest, precision) for own in groups), strict=True
+        )
+        if 2 * sum(map(len, nodes)) < spacing:
+            weights = sparse.csr_array(sparse.block_diag(blocks))
+            return np.concatenate(nodes), _projected_entries(covariance, weights)
+    return time, _inverse_entries(covariance, spacing)
+
+
+def _interpolation(time: Floats, highest: float, precision: float) -> tuple[Floats, Floats]:
+    """Return Chebyshev nodes, or the times if those are fewer, and each one's weight at `time`."""
+    half, count = (time[-1] - time[0]) / 2, np.arange(1, time.size)
+    errors = 2 * np.cumprod(np.pi * highest * half / count)
+    if half == 0 or not np.any(enough := errors < precision):
+        return time, np.eye(time.size)
+    nodes = chebyshev.chebpts1(int(count[np.argmax(enough)]))
+    at_nodes, at_times = (
+        chebyshev.chebvander(x, nodes.size - 1) for x in (nodes, (time - time[0]) / half - 1)
+    )
+    return time[0] + half * (nodes + 1), np.linalg.solve(at_nodes.T, at_times.T)
+
+
+def _projected_entries(covariance: Covariance, weights: Any) -> Entries:
+    """Yield the lower triangle of W C⁻¹ Wᵀ, in bounded batches."""
+    size, batch = weights.shape[0], max(_NUMBERS_AT_ONCE // covariance.size, 1)
+    for first in range(0, size, batch):
+        block = weights @ covariance.solve_columns(weights[first : first + batch].T.toarray("C"))
+        row, column = np.tril_indices(size, -first, block.shape[1])
+        yield row, column + first, block[row, column]
+
+
+def _inverse_entries(covariance: Covariance, spacing: int) -> Entries:
     """Yield the rows, columns and values of C⁻¹ on and below its diagonal, in bounded batches.
 
     C⁻¹ dies away from the diagonal. So one solve against a comb of unit impulses gives a column
     for each tooth, and the whole band takes a time linear in the epochs.
     """
-    size, spacing = covariance.size, _comb_spacing(covariance)
+    size = covariance.size
     index = np.arange(size)
     reach = size if spacing == size else spacing // 2
     batch = max(_NUMBERS_AT_ONCE // size, 1)

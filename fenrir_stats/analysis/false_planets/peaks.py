@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...estimate.periodogram import local_maxima
 from ...gp.covariance import Covariance
 from ...gp.gls import Projection, generalised_least_squares
 from ...significance.periodogram import false_alarm_probability, sinusoid_power
 from ..planets.kepler import Orbit
-from ..planets.periodogram_result import Periodogram
-from ..planets.search import are_aliases, local_maxima
+from ..planets.periodogram_result import Periodogram, is_a_peak
 from ..planets.signals import flag_of
 from ..planets.solver import OrbitSolver
 from .activity import Activity
@@ -18,6 +18,8 @@ from .searches import height_of
 
 _MOST_PEAKS = 4
 _LISTED = 0.05
+# The height of the window function that makes two frequencies aliases.
+_ALIASED = 0.4
 
 
 class Peak(NamedTuple):
@@ -73,7 +75,7 @@ def peaks_of(
         return Peak(period, power, own is not None, flag, chance, freedom, others, solver)
 
     found = []
-    for orbit in planets:
+    for orbit in filter(is_a_peak, planets):
         value, design = solver.linearised([other for other in planets if other is not orbit])
         power = sinusoid_power(Projection(noise, design), value, np.array([1 / orbit.period]))
         found.append(peak(orbit.period, float(power[0]), len(value) - design.shape[1], orbit))
@@ -90,4 +92,7 @@ def peaks_of(
 
 
 def _same_signal(noise: Covariance, first: float, second: float) -> bool:
-    return bool(abs(first - second) * np.ptp(noise.time) < 1) or are_aliases(noise, first, second)
+    weight = 1 / noise.diagonal
+    window = np.exp(2j * np.pi * np.outer([first - second, first + second], noise.time)) @ weight
+    unresolved = abs(first - second) * np.ptp(noise.time) < 1
+    return bool(unresolved or np.abs(window).max() > _ALIASED * weight.sum())

@@ -72,7 +72,7 @@ def periodogram(
     trend_degree, remove_periods, regressors, exclude, transits, rotation_period
         As in `diagnose`.
     min_period, max_period : float, optional
-        In days; by default 0.3 and the span of the data.
+        In days; by default 0.2 and the span of the data.
     frequency : array_like, optional
         In cycles per day, in place of an even grid with ten steps to a peak's width.
     n_resamples : int
@@ -147,8 +147,13 @@ def judged_orbits(orbits: Orbits, **options: Any) -> Orbits:
     solver = orbits._solver
     names = ("trend_degree", "remove_periods", "regressors", "exclude", "transits")
     options |= {name: getattr(solver.options, name) for name in names}
+    options["exclude"] += tuple(
+        (one.time - 0.4, one.time + 0.4) if one.n_points > 1 else (one.time, one.time)
+        for one in orbits.outliers
+    )
+    series = solver.instantaneous(orbits._orbits)
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
-        planets = replace(orbits, _fitted_to=solver.series)
-        found = periodogram(solver.series, planets=planets, **options)
+        planets = replace(orbits, _fitted_to=series, _kepmodel=None)
+        found = periodogram(series, planets=planets, **options)
     doubts = found._activity.warnings
     return replace(orbits, warnings=(*orbits.warnings, *doubts))._with_periodogram(found)

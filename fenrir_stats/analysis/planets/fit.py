@@ -1,32 +1,30 @@
 """Fit planets, so that a star's velocities become residuals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _checks as check
 from ..._checks import FrozenMapping
 from ..._threads import single_threaded
-from ...data import Series, as_series
-from ...errors import InputError, WarningLog, WarningText, listed
-from ...gp.gls import generalised_least_squares
+from ...data import Series
+from ...data.indicators.columns import with_indicators
+from ...data.io.reader import as_channels
+from ...errors import InputError, WarningLog, listed
+from ...preprocess.kepmodel_fit import same_data
 from ...preprocess.options import Preprocessing
-from ...preprocess.planets import AUTO, is_fitted
+from ...preprocess.planets import AUTO
 from ...preprocess.reduction import MIN_FREEDOM, Reduction
-from ...preprocess.trends import regressor_columns
-from ...significance.gaussian_null import GaussianNull
+from . import caveats
+from .activity.guides import Guides, indicators_in_file
+from .activity.rotation import faded
 from .kepler import Orbit, kepmodel_orbits
 from .result import Orbits, Planet, planet_of
-from .search import MOST_PLANETS, Findings, Search
-from .signals import FLAGS, flag_of
-from .solver import MAX_STEPS, OrbitSolver, Solution, unheard
-from .starts import fit_from_starts, require_apart, starting_orbits
-
-# Points are binned before the fit only if a period is this many times longer than a bin.
-_BINS_A_PERIOD = 8
-_POINTS_A_PARAMETER = 3
+from .search import Findings, Search
+from .solver import MAX_STEPS, OrbitSolver, System, unheard
+from .starts import fit_from_starts, require_apart, require_covered, starting_orbits
 
 
 @single_threaded
@@ -34,6 +32,7 @@ def fit_planets(
     series: Any,
     planets: Any = AUTO,
     *,
+    indicators: Any = True,
     circular: bool = False,
     trend_degree: int = 1,
     bin_hours: float | None = None,
@@ -46,22 +45,26 @@ def fit_planets(
 ) -> Orbits:
     """Fit Keplerian orbits, together with the offsets, trend, regressors and correlated noise.
 
-    A weak prior keeps a poorly measured eccentricity small. The errors come from the curvature
-    at the best fit, with the noise held at its own best fit.
+    Outliers get no weight, and a weak prior keeps a poorly measured eccentricity small. The errors
+    come from the curvature at the best fit, with the noise held at its own best fit.
 
     Parameters
     ----------
-    series : Series, or anything that `read` takes
-        The measurements.
+    series : Series, anything that `read` takes, or dict of Series
+        The velocities. In a dict they come first, and their activity indicators follow.
     planets : sequence, "auto", Orbits or kepmodel RvModel
         A starting period for each planet, in days and good to 3%. "auto" searches for them.
         ``{"period": P, "transit_time": T}`` in place of a period holds both; the keys
         "hold_period" and "circular" take True or False for that planet alone. Orbits that were
         fitted to this series, here or in kepmodel, are kept as they are.
+    indicators : bool or list of columns
+        By default a search is guided by all the activity indicators in the series' file. False
+        ignores them. Named columns, like those of a dict, also guide a fit from given periods.
+        They are never removed from the `residuals`.
     circular : bool
         Hold the eccentricities at zero.
     trend_degree, bin_hours, remove_periods, regressors, exclude, transits
-        As in `diagnose`. The points stay unbinned if the bins would smear a period given.
+        As in `diagnose`. With bins, the orbits are binned as the velocities are.
     rotation_period : float, optional
         In days. It guides the noise model, and a search flags signals at it and its harmonics.
     null : spleaf Cov or GaussianProcess, optional
@@ -88,14 +91,39 @@ def fit_planets(
     >>> abs(planet.period - 12.345) < 3 * planet.period_error < 0.02
     True
     """
-    series = as_series(series)
+    series, guides = _with_indicators(series, indicators)
     options = Preprocessing(
         trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
     log = WarningLog(series.source.warnings)
     rotation_period = check.rotation_period(rotation_period)
     Reduction(series, options, log)  # It warns of dropped points and of needless terms.
-    return replace(fit_orbits(series, options, log, null, rotation_period), warnings=(*log.texts,))
+    found = fit_orbits(series, options, log, null, rotation_period, guides)
+    for message in found._advice:
+        log(message)
+    return replace(found, warnings=(*log.texts,))
+
+
+def _with_indicators(data: Any, indicators: Any) -> tuple[Series, dict[str, Series] | None]:
+    """Return the velocities and the indicators that were asked for, or None for the default."""
+    channels = as_channels(data, "rv")
+    series = channels.get("rv") or next(iter(channels.values()))
+    others = {name: one for name, one in channels.items() if one is not series}
+    if indicators is None or isinstance(indicators, bool | np.bool_):
+        return series, (others or None) if indicators or indicators is None else {}
+    if not others:
+        return series, dict(list(with_indicators(series, indicators).items())[1:])
+    names = [indicators] if isinstance(indicators, str) else indicators
+    return series, {name: others[check.choice("indicator", name, list(others))] for name in names}
+
+
+class Fitted(NamedTuple):
+    """A `system` whose first orbits are the `planets`; the rest are signals that were flagged."""
+
+    solver: OrbitSolver
+    system: System
+    planets: tuple[Planet, ...]
+    findings: Findings | None = None
 
 
 @single_threaded
@@ -105,98 +133,153 @@ def fit_orbits(
     log: WarningLog,
     null: Any = None,
     rotation_period: float | None = None,
+    indicators: Mapping[str, Series] | None = None,
 ) -> Orbits:
-    """Return the orbits that ``options.planets`` stands for, and write their doubts to `log`."""
-    planets, findings = options.planets, None
-    if isinstance(planets, Orbits):
-        if _same_data(planets._fitted_to, series) and null is None:
-            log.texts += [text for text in planets.warnings if text not in log.texts]
-            return planets
-        planets = tuple(map(_as_start, planets._orbits))
-    data = Reduction(series, options, unheard)
-    solver = _solver(data, series, replace(options, planets=planets), null, rotation_period)
-    if planets == AUTO:
-        _require_freedom(solver, [Orbit(1.0, 0.0, 1.0, circular=options.circular)])
-        findings = Search(solver, options.circular).run()
-        solution, process = _without_flagged(solver, findings)
-    elif is_fitted(planets):
-        orbits = kepmodel_orbits(planets, series)
-        _require_freedom(solver, orbits)
-        process = solver.full_noise(orbits)
-        solution = Solution(orbits, process.covariance, np.nan, converged=True)
-    else:
-        starts = starting_orbits(solver, planets, options.circular, log)
-        _require_freedom(solver, starts)
-        orbits = fit_from_starts(solver, starts).orbits if starts else []
-        process = solver.full_noise(orbits)
-        solution = solver.refined(orbits, process.covariance)
-        require_apart(solver, solution)
-        _require_converged(solution)
+    """Return the orbits that ``options.planets`` stands for, and write their doubts to `log`.
 
-    orbits, noise = solution.orbits, solution.noise
-    aliases = {orbit.start: p for orbit, p in findings.aliases.items()} if findings else {}
-    described = zip(
-        orbits, solver.covariances(orbits, noise), solver.false_alarms(orbits, noise), strict=True
+    Without `indicators`, a search is guided by those in the series' file.
+    """
+    given = options.planets
+    if isinstance(given, Orbits) and same_data(given._fitted_to, series) and null is None:
+        log.texts += [text for text in given._doubts if text not in log.texts]
+        return given
+    data = Reduction(series, options, unheard)
+    # Another's covariance and orbits belong to the points, and not to their bins.
+    hours = options.bin_hours if null is None and not data.kepmodel else None
+    solver = OrbitSolver(series, options, null, rotation_period, hours)
+    if indicators is None:
+        indicators = indicators_in_file(series) if given == AUTO else {}
+    guides = Guides({} if data.kepmodel else indicators, rotation_period)
+    if data.kepmodel:
+        fitted = _kept(solver, guides)
+    elif given == AUTO:
+        fitted = _searched(solver, guides, options.circular)
+    else:
+        periods = [*map(_as_start, given._orbits)] if isinstance(given, Orbits) else given
+        starts = starting_orbits(solver, periods, options.circular, log)
+        require_covered(solver, [] if isinstance(given, Orbits) else starts)
+        fitted = _from_starts(solver, guides, starts)
+
+    (guided, system, planets, findings), noise = fitted, fitted.system.noise
+    orbits, points = system.orbits[: len(planets)], solver.data.series
+    residual = np.add(*noise.residual(solver.without(orbits), solver.design))
+    blind = planets if findings and not guides.traces_cycle else ()
+    doubts = (
+        *caveats.about_the_fit(guided, system, findings),
+        *caveats.about_each(solver, orbits, planets),
+        *caveats.about_cycles(blind, residual.std()),
     )
-    found = tuple(planet_of(*own, aliases.get(own[0].start)) for own in described)
-    doubts = (*_about_the_fit(solver, orbits, findings), *_about_each(solver, orbits, found))
     for message in doubts:
         log(message)
-    residual = generalised_least_squares(noise, solver.without(orbits), solver.design).residual
-    settings = {"rotation_period": rotation_period, "null": "fitted" if null is None else "given"}
+    left, misses = noise.residual(guided.without(system.orbits), guided.design)
+    period, source = _rotation(guides, fitted)
+    settings = {
+        "rotation_period": rotation_period,
+        "null": "fitted" if null is None else "given",
+        "indicators": tuple(guides.indicators),
+    }
     return Orbits(
-        planets=found,
-        residuals=solver.data.series._replace(value=residual),
+        planets=planets,
+        residuals=points._replace(value=residual),
         flagged=tuple(findings.flagged.values()) if findings else (),
-        null=FrozenMapping(process.describe()),
+        outliers=tuple(noise.outliers.values()),
+        rotation_period=period,
+        rotation_source=source,
+        null=FrozenMapping(solver.process(noise).describe()),
         settings=FrozenMapping(data.settings | settings),
         warnings=doubts,
+        _doubts=doubts,
+        _advice=tuple(caveats.advice(solver, system, planets)),
         _orbits=tuple(orbits),
-        _unexplained=solver.data.series._replace(value=noise.white_part(residual)),
-        _solver=solver,
+        _unexplained=points._replace(value=noise.covariance.white_part(left)).select(misses == 0),
+        _solver=solver.ignoring(noise),
         _findings=findings,
         _fitted_to=series,
+        _kepmodel=data.kepmodel,
     )
 
 
-def _same_data(first: Series, second: Series) -> bool:
-    return np.array_equal(first.time, second.time) and np.array_equal(first.value, second.value)
+def _searched(solver: OrbitSolver, guides: Guides, circular: bool) -> Fitted:
+    _require_freedom(solver, [Orbit(1.0, 0.0, 1.0, circular=circular)])
+    coarse, star = guides.start(solver.coarse())
+    findings = Search(coarse, guides, star, circular).run()
+    flagged, system = findings.flagged, findings.system
+    orbits = sorted(system.orbits, key=lambda o: (o.start in flagged, -o.semi_amplitude))
+    solver, system = _polished(solver, guides, coarse, system._replace(orbits=orbits))
+    starts = [orbit.start for orbit in orbits if orbit.start not in flagged]
+    chances = [findings.chances[start] for start in starts]
+    planets = _described(solver, system, chances, findings.aliases)
+    return Fitted(solver, system, planets, findings._replace(system=system))
+
+
+def _from_starts(solver: OrbitSolver, guides: Guides, starts: Sequence[Orbit]) -> Fitted:
+    _require_freedom(solver, starts)
+    coarse, star = guides.start(solver.coarse())
+    system = _with_rotation(coarse, fit_from_starts(coarse, starts, star))
+    solver, system = _polished(solver, guides, coarse, system)
+    chances = solver.false_alarms(system)
+    require_apart(solver, system.orbits, chances)
+    _require_converged(system)
+    return Fitted(solver, system, _described(solver, system, chances, {}))
+
+
+def _kept(solver: OrbitSolver, guides: Guides) -> Fitted:
+    """Describe kepmodel's orbits as they are. It weighed every point, so none is an outlier."""
+    assert solver.data.kepmodel is not None
+    adopted = kepmodel_orbits(solver.data.kepmodel)
+    orbits = [one.orbit for one in adopted]
+    _require_freedom(solver, orbits)
+    system = solver.with_noise(orbits, guides.start(solver)[1].noise)
+    system = _with_rotation(solver, system)
+    chances, noise = solver.false_alarms(system), system.noise
+    if noise.outliers:
+        noise = solver.noise.adjusted(noise._replace(outliers={}), *solver.linearised(orbits))
+    covariances = solver.covariances(orbits, noise.covariance, moves=[a.moves for a in adopted])
+    planets = tuple(
+        replace(planet_of(one.orbit, own, chance, None), **{f"{n}_error": 0.0 for n in one.held})
+        for one, own, chance in zip(adopted, covariances, chances, strict=True)
+    )
+    return Fitted(solver, System(orbits, noise), planets)
+
+
+def _with_rotation(solver: OrbitSolver, system: System) -> System:
+    """Return the system with the rotation that its residuals show, or with a known one adjusted."""
+    if system.noise.rotations:
+        return solver.with_noise(system.orbits, system.noise, free=True)
+    return faded(solver, system, len(system.orbits)) or system
+
+
+def _polished(
+    solver: OrbitSolver, guides: Guides, coarse: OrbitSolver, system: System
+) -> tuple[OrbitSolver, System]:
+    """Return the guided solver of all the points, and its fit of what a `coarse` one found."""
+    if coarse.time.size == solver.time.size:
+        return coarse, coarse.settled(system.orbits, system.noise)
+    solver = solver.guided(guides.regressors(solver.points.series.time))
+    return solver, solver.settled(*solver.adopted(system)[:2])
+
+
+def _described(
+    solver: OrbitSolver, system: System, chances: Sequence[float], aliases: Mapping[float, float]
+) -> tuple[Planet, ...]:
+    """Return the first orbits of a system, one for each of the `chances`."""
+    orbits, noise, _ = system
+    covariances = solver.covariances(orbits, noise.covariance, noise.widened(solver.design))
+    described = zip(orbits, covariances, chances, strict=False)
+    return tuple(planet_of(*own, aliases.get(own[0].start)) for own in described)
+
+
+def _rotation(guides: Guides, fitted: Fitted) -> tuple[float | None, str | None]:
+    """Return the rotation period from the best source that there is, and that source."""
+    if guides.rotation:
+        return fitted.solver.rotation_period or guides.rotation.period, guides.rotation_source
+    period = (fitted.findings and fitted.findings.ladder) or fitted.system.noise.rotation_period
+    return (period, "velocities") if period else (None, None)
 
 
 def _as_start(orbit: Orbit) -> dict[str, Any]:
     start = {"period": orbit.period, "circular": orbit.circular, "hold_period": orbit.hold_period}
     return start | ({"transit_time": orbit.epoch} if orbit.transit else {})
-
-
-def _solver(
-    data: Reduction, series: Series, options: Preprocessing, null: Any, rotation: float | None
-) -> OrbitSolver:
-    """Return a solver of the binned points where those serve, and otherwise of all."""
-    bins, planets = data.bins, options.planets
-    if bins.size == len(data.series) or null is not None or is_fitted(planets):
-        return OrbitSolver(series, options, null, rotation)
-    length = 2 * np.quantile(np.abs(data.series.time - data.time[bins.index]), 0.9)
-    periods = (
-        [] if planets == AUTO else [p["period"] if isinstance(p, dict) else p for p in planets]
-    )
-    if min(periods, default=2.0) < _BINS_A_PERIOD * length:
-        return OrbitSolver(series, options, null, rotation)
-    binned = data.residual_series()
-    columns = regressor_columns(series, options.regressors)
-    means = {name: binned._replace(value=bins.mean(c[data.kept])) for name, c in columns.items()}
-    return OrbitSolver(
-        binned, replace(options, regressors=means, exclude=(), transits=()), null, rotation
-    )
-
-
-def _without_flagged(solver: OrbitSolver, findings: Findings) -> tuple[Solution, GaussianNull]:
-    """Return the planets of a search, strongest first, with the flagged signals left as noise."""
-    orbits = [orbit for orbit in findings.solution.orbits if orbit not in findings.flagged]
-    orbits.sort(key=lambda orbit: -orbit.semi_amplitude)
-    if len(orbits) == len(findings.solution.orbits):
-        return findings.solution._replace(orbits=orbits), findings.null
-    process = solver.full_noise(orbits)
-    return solver.refined(orbits, process.covariance), process
 
 
 def _require_freedom(solver: OrbitSolver, orbits: Sequence[Orbit]) -> None:
@@ -209,91 +292,11 @@ def _require_freedom(solver: OrbitSolver, orbits: Sequence[Orbit]) -> None:
         )
 
 
-def _require_converged(solution: Solution) -> None:
-    if not solution.converged:
+def _require_converged(system: System) -> None:
+    if not system.converged:
         raise InputError(
             f"The fit of the orbits did not converge in {MAX_STEPS} steps, from the periods "
-            f"{listed([f'{orbit.start:g}' for orbit in solution.orbits], 10)} d. The data do not "
+            f"{listed([f'{orbit.start:g}' for orbit in system.orbits], 10)} d. The data do not "
             "constrain them all: check the periods, fit fewer planets, or use circular orbits "
             "(circular=True, --circular)."
         )
-
-
-def _about_the_fit(
-    solver: OrbitSolver, orbits: Sequence[Orbit], findings: Findings | None
-) -> Iterator[str]:
-    count, size = solver.parameter_count(orbits), solver.time.size
-    if orbits and size < _POINTS_A_PARAMETER * count:
-        yield (
-            WarningText(
-                f"The fit has {count} parameters for {size} points, so its errors are rough and "
-                "the residuals keep little of the star's own signal. Fit fewer planets, or "
-                "circular orbits.",
-                "too_few",
-            )
-        )
-    if findings is None:
-        return
-    if findings.cut_short:
-        yield (
-            WarningText(
-                f"The search stopped at {len(findings.solution.orbits)} signals: it takes at most "
-                f"{MOST_PLANETS}, and leaves two visits for each parameter. More may remain.",
-                "signal_left",
-            )
-        )
-    for signal in findings.flagged.values():
-        yield (
-            WarningText(
-                f"The search found a signal at {signal.period:.8g} d, which is "
-                f"{FLAGS[signal.flag or '']}, and left it in. If it is a planet, give its period "
-                "with the others (planets=, --planet).",
-                "signal_left",
-            )
-        )
-
-
-def _about_each(
-    solver: OrbitSolver, orbits: Sequence[Orbit], planets: Sequence[Planet]
-) -> Iterator[str]:
-    for orbit, planet in zip(orbits, planets, strict=True):
-        name = f"The planet at {planet.period:.6g} d"
-        weak = planet.semi_amplitude < 3 * planet.semi_amplitude_error
-        if weak and planet.false_alarm_probability > 0.01:
-            yield (
-                WarningText(
-                    f"{name} is not detected: its semi-amplitude is {planet.semi_amplitude:.2g} ± "
-                    f"{planet.semi_amplitude_error:.2g}. Check its period, and that it is not an "
-                    "alias or a harmonic of another planet's.",
-                    "not_detected",
-                )
-            )
-        elif planet.period > solver.span:
-            yield (
-                WarningText(
-                    f"{name} has a period beyond the span of the data, {solver.span:.5g} d, so its "
-                    "elements mean little: it may be a trend or a magnetic cycle.",
-                    "ambiguous",
-                )
-            )
-        elif planet.false_alarm_probability > 0.5 and not orbit.hold_period:
-            yield (
-                WarningText(
-                    f"{name} has a peak no higher than those of the noise (false-alarm probability "
-                    f"{planet.false_alarm_probability:.2g}): check its period.",
-                    "not_detected",
-                )
-            )
-        if planet.alias:
-            yield (
-                WarningText(
-                    f"{name} has an alias at {planet.alias:.6g} d that fits nearly as well. Either "
-                    "leaves much the same residuals.",
-                    "ambiguous",
-                )
-            )
-        if flag_of(planet.period, solver.span, solver.rotation_period) in ("rotation", "harmonic"):
-            yield WarningText(
-                f"{name} lies at the rotation period or a harmonic, so spots may be its cause.",
-                "ambiguous",
-            )

@@ -5,17 +5,27 @@ contiguous doubles give wrong numbers. The coordinates here cannot reach such an
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from kepderiv import Keplerian
 
 from ..._checks import Floats
-from ...data import Series
 from ...errors import InputError
+from ...preprocess.kepmodel_fit import KepmodelFit
 
 MAX_ECCENTRICITY = 0.99
+# Beyond this an orbit is nothing like a sinusoid.
+VERY_ECCENTRIC = 0.6
 _STEP = 1e-6
+_ELEMENTS = {
+    **dict.fromkeys(("P", "n", "log10P"), "period"),
+    **dict.fromkeys(("K", "log10K"), "semi_amplitude"),
+    **dict.fromkeys(("omega", "w"), "omega"),
+    "e": "eccentricity",
+    "Tc": "transit_time",
+    "Tp": "periastron_time",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class Orbit:
     phase : the mean anomaly plus ω at `epoch`, in radians. A `transit` fixes it instead.
     shape : (cos ω, sin ω) artanh(e / MAX_ECCENTRICITY), which is smooth at e = 0 and unbounded.
     start : the period from which the fit set out.
+    loose : the data measure its eccentricity, so no prior keeps that small.
     """
 
     period: float
@@ -39,6 +50,7 @@ class Orbit:
     circular: bool = False
     hold_period: bool = False
     transit: bool = False
+    loose: bool = False
 
     @property
     def eccentricity(self) -> float:
@@ -116,21 +128,33 @@ def shape_of(eccentricity: float, omega: float) -> tuple[float, float]:
     return float(size * np.cos(omega)), float(size * np.sin(omega))
 
 
-def kepmodel_orbits(model: Any, series: Series) -> list[Orbit]:
-    """Return the orbits of a kepmodel ``RvModel`` of this series, on its zero of time and unit."""
-    time, value = np.asarray(model.t, dtype=float), np.asarray(model.y, dtype=float)
-    if time.shape != series.time.shape or np.ptp(series.time - time) > 1e-4:
-        raise InputError(
-            f"The kepmodel model has {time.size} epochs that are not the series' {len(series)}: "
-            "give the series that it was fitted to, or its periods as planets=[...]."
-        )
-    # Equal times may be in another order, so only the sizes of the values are compared.
-    in_km = 300 < series.value.std() / value.std() < 3000
-    zero, middle = float(np.median(series.time - time)), float(time.mean())
-    orbits = []
-    for name in model.keplerian:
-        own = model.keplerian[name]
-        copy = Keplerian(own.get_value(), own.get_param())
+class Adopted(NamedTuple):
+    """An orbit of kepmodel's, the directions in which it was fitted, and its `held` elements."""
+
+    orbit: Orbit
+    moves: Floats
+    held: tuple[str, ...]
+
+
+def kepmodel_orbits(fit: KepmodelFit) -> list[Adopted]:
+    """Return the orbits of a kepmodel fit, on the series' zero of time and in its unit."""
+    return [_adopted(fit, name) for name in fit.model.keplerian]
+
+
+def _adopted(fit: KepmodelFit, name: str) -> Adopted:
+    own = fit.model.keplerian[name]
+    names, values = list(own.get_param()), np.array(own.get_value())
+    # With a translator, `fit_param` has the user's own names.
+    fitted = getattr(fit.model, "_default_fit_param", fit.model.fit_param)
+    free = np.array([f"kep.{name}.{element}" in fitted for element in names])
+    held = {_ELEMENTS.get(element) for element in np.array(names)[~free]}
+    if sum(element.endswith(("cosw", "sinw")) for element in np.array(names)[~free]) == 2:
+        held |= {"eccentricity", "omega"}
+    transit = "transit_time" in held
+    epoch = values[names.index("Tc")] if transit else float(np.mean(fit.model.t))
+
+    def orbit_of(elements: Floats) -> Orbit:
+        copy = Keplerian(elements, names)
         copy.set_param(["P", "Marg0", "K", "e", "omega"])
         period, phase, amplitude, eccentricity, omega = copy.get_value().tolist()
         if not (period > 0 and 0 <= eccentricity < MAX_ECCENTRICITY and np.isfinite(amplitude)):
@@ -138,15 +162,25 @@ def kepmodel_orbits(model: Any, series: Series) -> list[Orbit]:
                 f"Planet {name} of the kepmodel model has a period of {period:g} d and an "
                 f"eccentricity of {eccentricity:g}: its fit ran away, so fit it again."
             )
-        orbits.append(
-            Orbit(
-                period,
-                epoch=zero + middle,
-                start=period,
-                semi_amplitude=amplitude * (1000 if in_km else 1),
-                phase=(phase + 2 * np.pi * middle / period) % (2 * np.pi),
-                shape=shape_of(eccentricity, omega),
-                circular=eccentricity == 0,
-            )
+        return Orbit(
+            period,
+            epoch=fit.zero + float(epoch),
+            start=period,
+            semi_amplitude=amplitude * fit.scale,
+            phase=(phase + 2 * np.pi * epoch / period) % (2 * np.pi),
+            shape=shape_of(eccentricity, omega),
+            circular=eccentricity == 0 and "eccentricity" in held,
+            hold_period="period" in held,
+            transit=transit,
+            loose=True,
         )
-    return orbits
+
+    orbit = orbit_of(values)
+    moves = np.eye(orbit.free.sum())
+    if free.sum() < len(moves):
+        steps = np.diag(1e-9 * np.maximum(np.abs(values), 1))[free]
+        changes = np.reshape([orbit_of(values + s).coordinates for s in steps], (-1, 5))
+        changes -= orbit.coordinates
+        changes[:, 2] -= 2 * np.pi * np.round(changes[:, 2] / (2 * np.pi))
+        moves = np.linalg.qr(changes[:, orbit.free].T)[0]
+    return Adopted(orbit, moves, tuple(sorted(filter(None, held))))

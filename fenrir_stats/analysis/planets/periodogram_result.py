@@ -14,7 +14,8 @@ from ...report.document import Block, Section, Text
 from ...report.result import Report, versioned
 from ...significance.gaussian_null import GaussianNull
 from ...significance.periodogram import FrequencyGrid, WhitenedPeriodogram, false_alarm_probability
-from .kepler import Orbit
+from .activity.guides import Guides
+from .kepler import VERY_ECCENTRIC, Orbit
 from .search import Findings, Search
 from .signals import FLAGS, flag_of, rounded_period
 from .solver import OrbitSolver, frequency_range
@@ -116,6 +117,11 @@ class Periodogram(Report):
         return [Text(self._title(), "title"), *self._judgement()]
 
 
+def is_a_peak(orbit: Orbit) -> bool:
+    """Say whether a periodogram can judge an orbit: one that was free, and is nearly a sinusoid."""
+    return not orbit.hold_period and orbit.eccentricity < VERY_ECCENTRIC
+
+
 def shown_chance(chance: float) -> str:
     return f"{chance:.2g}" if chance >= 1e-99 else "< 1e-99"
 
@@ -158,9 +164,18 @@ def search_noise(
     """
     if solver.given_null:
         return solver.given_null, []
-    findings = findings or Search(solver, False, orbits).run()
+    if findings is None:
+        coarse, guides = solver.coarse(), Guides({}, solver.rotation_period)
+        known = coarse.with_noise(orbits, guides.start(coarse)[1].noise)
+        findings = Search(coarse, guides, known, False).run()
     starts = {orbit.start for orbit in orbits}
-    return findings.null, [o for o in findings.solution.orbits if o.start not in starts]
+    signals = [orbit for orbit in findings.system.orbits if orbit.start not in starts]
+    # The periodogram weighs every point and has no indicators, so its noise holds all that.
+    data = solver.linearised([*orbits, *signals])
+    noise = solver.noise.first(*data, findings.system.noise.rotations)
+    if noise.outliers:
+        noise = solver.noise.adjusted(noise._replace(outliers={}), *data)
+    return solver.process(noise), signals
 
 
 def measured_periodogram(

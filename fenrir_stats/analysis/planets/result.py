@@ -10,15 +10,18 @@ import numpy as np
 from ..._checks import Floats
 from ..._threads import single_threaded
 from ...data import Series, as_times
+from ...preprocess.kepmodel_fit import KepmodelFit
 from ...report.document import Block, Section, Table, Text
 from ...report.files import to_builtin
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
+from .activity.noise import Outlier
 from .folds import fold_mosaic, fold_section, plot_folds
 from .kepler import Orbit
 from .periodogram_result import (
     Periodogram,
     frequencies,
+    is_a_peak,
     measured_periodogram,
     search_noise,
     shown_chance,
@@ -47,7 +50,8 @@ class Planet:
     periastron_time, periastron_time_error : float
         The nearest to the middle of the data, or to a held transit.
     false_alarm_probability : float
-        Of its peak under Gaussian noise, as if it had been searched for.
+        The chance that Gaussian noise gives so good an orbit: anywhere in a search or, if they
+        were held, at its own period and phase.
     alias : float or None
         Another period that a search found to fit nearly as well.
     """
@@ -72,7 +76,7 @@ def planet_of(orbit: Orbit, covariance: Floats, chance: float, alias: float | No
     """Return an orbit's elements, with the errors that its coordinates' covariance gives them."""
     elements, deviation = _elements(orbit), np.sqrt(np.diag(covariance))
     turn = np.array([np.inf, np.inf, np.inf, 360, orbit.period, orbit.period])
-    nudges = np.minimum(1e-2 * deviation, 1e-3)
+    nudges = np.clip(1e-2 * deviation, 1e-12, 1e-3)
     changes = np.array([_elements(orbit.moved(step)) - elements for step in np.diag(nudges)])
     changes[:, 3:] -= turn[3:] * np.round(changes[:, 3:] / turn[3:])
     slopes = changes / nudges[:, None]
@@ -98,13 +102,20 @@ class Orbits(Report):
     planets : tuple of Planet
         One for each start, in the order given; from a search, strongest first.
     residuals : Series
-        The series less the orbits, offsets, trend and regressors. The correlated noise stays in.
+        The series less the orbits, offsets, trend and regressors. The activity and the outliers
+        stay in.
     flagged : tuple of Signal
         Periods that a search found and did not take for planets. They stay in the residuals.
+    outliers : tuple of Outlier
+        The points and nights that were given no weight.
+    rotation_period : float or None
+        In days, if one was given or found.
+    rotation_source : str or None
+        Where it came from: "given", the name of an indicator, or "velocities".
     periodogram : Periodogram
         Of the residuals, computed when first read.
     null : mapping
-        The Gaussian process of the noise, as in `diagnose`.
+        The Gaussian process under which the orbits were fitted, described as in `diagnose`.
     settings : mapping
         The options, as they were used.
     warnings : tuple of str
@@ -114,14 +125,20 @@ class Orbits(Report):
     planets: tuple[Planet, ...]
     residuals: Series
     flagged: tuple[Signal, ...]
+    outliers: tuple[Outlier, ...]
+    rotation_period: float | None
+    rotation_source: str | None
     null: Mapping[str, Any]
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
+    _doubts: tuple[str, ...]
+    _advice: tuple[str, ...]
     _orbits: tuple[Orbit, ...]
     _unexplained: Series
     _solver: OrbitSolver
     _findings: Findings | None
     _fitted_to: Series
+    _kepmodel: KepmodelFit | None
 
     def __len__(self) -> int:
         return len(self.planets)
@@ -161,6 +178,9 @@ class Orbits(Report):
             "n_points": len(self.residuals),
             "planets": self.to_list(),
             "flagged": [asdict(signal) for signal in self.flagged],
+            "outliers": [asdict(outlier) for outlier in self.outliers],
+            "rotation_period": self.rotation_period,
+            "rotation_source": self.rotation_source,
             "residual_std": self.residuals.value.std(),
             "periodogram": self.periodogram._summary(),
         }
@@ -191,10 +211,12 @@ class Orbits(Report):
         return np.array(list(axes.values()))
 
     def _plot_residuals(self, ax: Any = None) -> Any:
+        from ...plots.measurements import draw_artefacts
         from ...plots.style import panels
 
         top, bottom = panels(ax, [["residuals"], ["periodogram"]], (6.4, 5.2)).values()
         self.residuals.plot(top).title.set_text("Residuals")
+        draw_artefacts(top, [outlier.time for outlier in self.outliers], None)
         self.periodogram.plot(bottom).title.set_text("Periodogram of the residuals")
         return [top, bottom]
 
@@ -242,21 +264,43 @@ class Orbits(Report):
     @property
     def _is_judged(self) -> bool:
         """Whether the periodogram's own table gives each planet's false-alarm probabilities."""
-        return "periodogram" in vars(self) and self.periodogram._judges_planets()
+        plain = all(map(is_a_peak, self._orbits)) and not self.settings.get("indicators")
+        return plain and "periodogram" in vars(self) and self.periodogram._judges_planets()
 
     def _document(self, *, warnings: bool = True) -> list[Block]:
         data = self.residuals
         scatter = f"{data.value.std():.3g} {data.unit or ''}".rstrip()
-        summary = Text(f"The {len(data):,} residuals scatter by {scatter}.")
+        summary = Text(f"The {len(data):,} residuals scatter by {scatter}.{self._guidance()}")
         table, *rest = super()._document(warnings=warnings)
         return [Text(self._title(), "title"), table, summary, *rest, *self.periodogram._judgement()]
+
+    def _guidance(self) -> str:
+        """Return sentences on the indicators that were used, and on the rotation."""
+        used, source = self.settings.get("indicators"), self.rotation_source
+        text = f" The fit was guided by {', '.join(used)}, which stay in them." if used else ""
+        if source == "velocities":
+            text += f" The velocities suggest a rotation of {self.rotation_period:.3g} d, or a "
+            text += "multiple of it."
+        elif source:
+            origin = "as given" if source == "given" else f"from {source}"
+            text += f" The star turns in {self.rotation_period:.3g} d, {origin}."
+        return text
 
     def _notes(self) -> list[str]:
         note = (
             "K is the semi-amplitude, e the eccentricity, and FAP the false-alarm probability of "
-            f"the planet's peak{'' if self._is_judged else ' under Gaussian noise'}. Errors are "
+            f"the planet{'' if self._is_judged else ' under Gaussian noise'}. Errors are "
             "one standard deviation."
         )
+        if (
+            not self._is_judged
+            and "periodogram" in vars(self)
+            and self.periodogram._judges_planets()
+        ):
+            note += (
+                " The periodogram judges sinusoids, as in a blind search without indicators. It "
+                "leaves out a planet whose period is held, or whose orbit is very eccentric."
+            )
         return [note] * bool(self.planets)
 
 
@@ -288,3 +332,12 @@ def planet_sections(planets: Orbits | None) -> list[Section]:
 def keplerians_of(planets: Orbits | None) -> tuple[Orbit, ...]:
     """Return the curves behind fitted planets, in their order, for the package's other fits."""
     return () if planets is None else planets._orbits
+
+
+def has_linear_terms(planets: Orbits) -> bool:
+    """Say whether these orbits are kepmodel's, and came with more than the offsets and trend."""
+    fit = planets._kepmodel
+    if fit is None:
+        return False
+    held = np.ptp(fit.held) > 1e-6 * planets.residuals.value.std()
+    return bool(held or fit.fitted.keys() & planets._solver.points.regressors.keys())

@@ -6,22 +6,25 @@ from functools import partial
 import numpy as np
 
 from ..._checks import Floats
-from ...estimate.periodogram import lomb_scargle_power
+from ...estimate.periodogram import lomb_scargle_power, summit
+from ...gp.covariance import Covariance
 from ...gp.gls import Projection
 from ...gp.red_noise import fit_red_noise
 from ...preprocess.reduction import Detrender, Reduction
 from ...significance.periodogram import false_alarm_probability, sinusoid_power
-from .solver import frequency_range, search_bandwidth, with_sinusoids
+from .activity.noise import HARMONICS
+from .solver import frequency_range, orthonormal
 
 YEAR = 365.25
 FLAGS = {
     "rotation": "the rotation period",
     "harmonic": "a harmonic of the rotation",
+    "activity": "a period of an activity indicator",
+    "drift": "a period too long to tell from a trend",
     "year": "a year or half a year",
     "day": "a day, the alias of a slow drift",
 }
 _ROTATION_WIDTH = 0.06
-_HARMONICS = 4
 _MOST_SIGNALS = 5
 _MOST_CYCLES = 8000
 _STRONG_SHARE = 0.1
@@ -42,21 +45,24 @@ class Signal:
     false_alarm_probability : float
         Of so high a peak anywhere in the search, under Gaussian noise.
     flag : str or None
-        "rotation", "harmonic", "year" or "day" if it lies at such a period.
+        "rotation", "harmonic", "year" or "day" if it lies at such a period. A search also gives
+        "activity" to an indicator's other periods, and "drift" to one beyond twice the span.
+    evidence : str or None
+        Why a search did not take it for a planet.
     """
 
     period: float
     share: float
     false_alarm_probability: float
     flag: str | None
+    evidence: str | None = None
 
 
-def rotation_flag(period: float, span: float, rotation: float, width: float = 0.0) -> str | None:
-    """Flag the rotation and its harmonics. `width` is the line's, as a share of its frequency."""
-    for harmonic in range(1, _HARMONICS + 1):
+def rotation_flag(period: float, span: float, rotation: float) -> str | None:
+    """Flag the rotation and its harmonics."""
+    for harmonic in range(1, HARMONICS + 1):
         # Differential rotation spreads the star's own periods.
-        reach = max(_ROTATION_WIDTH * harmonic, width) + 0.5 * rotation / span
-        if abs(rotation / period - harmonic) < reach:
+        if abs(rotation / period - harmonic) < _ROTATION_WIDTH * harmonic + 0.5 * rotation / span:
             return "rotation" if harmonic == 1 else "harmonic"
     return None
 
@@ -69,8 +75,8 @@ def flag_of(period: float, span: float, rotation_period: float | None) -> str | 
     if span > YEAR and min(abs(frequency - k / YEAR) for k in (1, 2)) < min(blur, 0.1 / YEAR):
         return "year"
     turns = max(round(frequency), 1)
-    # Solar and sidereal days both count, and all between them.
-    if abs(frequency - turns * (1 + 0.5 / YEAR)) < 0.5 * turns / YEAR + min(2 * blur, 2e-3):
+    # Solar and sidereal days both count, with the aliases of a yearly signal beside them.
+    if abs(frequency - turns * (1 + 0.5 / YEAR)) < (turns / 2 + 1) / YEAR + min(blur, 1 / YEAR):
         return "day"
     return None
 
@@ -98,7 +104,7 @@ def remaining_signals(reduction: Reduction, rotation_period: float | None = None
     level = red_noise(design)[0]
     # Red noise takes in the long periods while short ones remain, so the shortest goes first.
     for frequency in sorted(waiting, reverse=True):
-        wider = with_sinusoids(design, time, [frequency])
+        wider = _with_sinusoid(design, time, frequency)
         raised, noise = red_noise(wider)
         freedom = time.size - design.shape[1]
         beside = sinusoid_power(
@@ -107,7 +113,7 @@ def remaining_signals(reduction: Reduction, rotation_period: float | None = None
         odds = np.expm1(2 * max(raised - level, 0) / time.size) / max(
             beside.mean() * freedom / 2, 1
         )
-        chance = false_alarm_probability(odds / (1 + odds), freedom, search_bandwidth(noise))
+        chance = false_alarm_probability(odds / (1 + odds), freedom, _bandwidth(noise))
         if chance < _SIGNIFICANT:
             period, flag = 1 / frequency, flag_of(1 / frequency, span, rotation_period)
             signals.append(Signal(rounded_period(period, span), shares[frequency], chance, flag))
@@ -138,8 +144,8 @@ def _strongest_sinusoids(reduction: Reduction) -> dict[float, float]:
         peak = int(np.argmax(-time.size / 2 * np.log(np.maximum(1 - power, 1e-3)) - np.log(grid)))
         if power[peak] < _STRONG_SHARE:
             break
-        frequency = _summit(grid, power, peak)
-        design = with_sinusoids(design, time, [frequency])
+        frequency = summit(grid, power, peak)
+        design = _with_sinusoid(design, time, frequency)
         residual = Detrender(design, weight)(residual)
         before, left = left, float(weight @ residual**2)
         shares[frequency] = (before - left) / total
@@ -148,10 +154,13 @@ def _strongest_sinusoids(reduction: Reduction) -> dict[float, float]:
     return shares
 
 
-def _summit(grid: Floats, power: Floats, peak: int) -> float:
-    """Return the frequency at the top of a parabola through three points of a peak."""
-    if not 0 < peak < grid.size - 1:
-        return float(grid[peak])
-    below, top, above = power[peak - 1 : peak + 2]
-    shift = 0.5 * (above - below) / max(2 * top - below - above, 1e-12)
-    return float(grid[peak] + np.clip(shift, -1, 1) * (grid[1] - grid[0]))
+def _with_sinusoid(design: Floats, time: Floats, frequency: float) -> Floats:
+    angle = 2 * np.pi * frequency * (time - time[0])
+    return orthonormal(design, np.column_stack([np.cos(angle), np.sin(angle)]))
+
+
+def _bandwidth(noise: Covariance) -> float:
+    """Return the highest frequency searched times the effective span, as white noise has it."""
+    time, weight = noise.time, 1 / noise.diagonal
+    spread = np.average((time - np.average(time, weights=weight)) ** 2, weights=weight)
+    return float(frequency_range(np.ptp(time))[1] * np.sqrt(4 * np.pi * spread))

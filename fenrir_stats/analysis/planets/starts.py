@@ -9,15 +9,13 @@ import numpy as np
 
 from ...data import as_times
 from ...errors import InputError, Warn
-from ...gp.covariance import Covariance
-from ...significance.periodogram import FrequencyGrid, WhitenedPeriodogram
 from .kepler import Orbit
-from .solver import OrbitSolver, Solution
+from .solver import LONGEST_PERIOD, OrbitSolver, System
+from .trials import Leads, Trial, tried, weighed
 
 # A start is good to this share of its frequency, plus half a resolution element.
-_REACH = 0.03
-_OVERSAMPLING = 8
-_SIGNIFICANT = 0.01
+START_REACH = 0.03
+DETECTED = 0.01
 _MOST_CYCLES = 1e6
 _FARTHEST_TRANSIT = 36525.0
 
@@ -32,25 +30,33 @@ def starting_orbits(
             abs(1 / first.period - 1 / second.period),
             first.hold_period and second.hold_period,
         )
-        if gap < 0.25 / solver.span or (gap < _REACH / 2 / first.period and not both_held):
+        if gap < 0.25 / solver.span or (gap < START_REACH / 2 / first.period and not both_held):
             raise _one_signal(first, second)
     return orbits
 
 
-def require_apart(solver: OrbitSolver, solution: Solution) -> None:
+def require_covered(solver: OrbitSolver, starts: Sequence[Orbit]) -> None:
+    for start in starts:
+        if start.period > LONGEST_PERIOD * solver.span and not start.hold_period:
+            raise InputError(
+                f"The period {start.period:g} d is far beyond the span of the data, "
+                f"{solver.span:.5g} d, so its orbit cannot be told from a trend. Leave it out and "
+                "raise the trend degree (trend_degree=2, --trend-degree 2), or hold the period if "
+                "it is known."
+            )
+
+
+def require_apart(solver: OrbitSolver, orbits: Sequence[Orbit], chances: Sequence[float]) -> None:
     """Refuse orbits that met, and one that is left with noise because another took its signal."""
-    chances = solver.false_alarms(solution.orbits, solution.noise)
-    for (own, chance), (other, rival) in permutations(
-        zip(solution.orbits, chances, strict=True), 2
-    ):
+    for (own, chance), (other, rival) in permutations(zip(orbits, chances, strict=True), 2):
         met = abs(1 / own.period - 1 / other.period) < 0.25 / solver.span
         within_reach = abs(1 / own.start - 1 / other.period) < _reach(own, solver.span)
-        if met or (within_reach and chance > _SIGNIFICANT > rival):
+        if met or (within_reach and chance > DETECTED > rival):
             raise _one_signal(own, other)
 
 
 def _reach(start: Orbit, span: float) -> float:
-    return 0.0 if start.hold_period else _REACH / start.start + 0.5 / span
+    return 0.0 if start.hold_period else START_REACH / start.start + 0.5 / span
 
 
 def _one_signal(first: Orbit, second: Orbit) -> InputError:
@@ -72,12 +78,6 @@ def _starting_orbit(solver: OrbitSolver, start: Any, circular: bool, warn: Warn)
         hold_period=given.get("hold_period", transit),
         transit=transit,
     )
-    if period > solver.span and not orbit.hold_period:
-        raise InputError(
-            f"The period {period:g} d is beyond the span of the data, {solver.span:.5g} d, so its "
-            "orbit cannot be told from a trend. Leave it out and raise the trend degree "
-            "(trend_degree=2, --trend-degree 2), or hold the period if it is known."
-        )
     if solver.span > _MOST_CYCLES * period:
         raise InputError(
             f"The period {period:g} d fits more than {_MOST_CYCLES:,.0f} times in the "
@@ -91,35 +91,43 @@ def _starting_orbit(solver: OrbitSolver, start: Any, circular: bool, warn: Warn)
     return orbit
 
 
-def fit_from_starts(solver: OrbitSolver, starts: Sequence[Orbit]) -> Solution:
-    """Add the planets under the quick noise model, strongest first. The order given is kept."""
-    solution, order = solver.settled([]), list[int]()
+def fit_from_starts(solver: OrbitSolver, starts: Sequence[Orbit], system: System) -> System:
+    """Add the planets to a star that has none, strongest first. The order given is kept."""
+    leads, order = [_leads(solver, start) for start in starts], list[int]()
     while waiting := [index for index in range(len(starts)) if index not in order]:
-        peaks = {i: _peak(solver, starts[i], solution.orbits, solution.noise) for i in waiting}
-        order.append(max(peaks, key=lambda index: peaks[index][0]))
-        solution = solver.added(peaks[order[-1]][1], solution.orbits)
-    solution = solution._replace(orbits=[solution.orbits[i] for i in np.argsort(order)])
-    # The noise of the first steps held the other planets, and may have hidden the true peak.
-    for index in order:
-        solution = _reconsidered(solver, solution, index, starts[index])
-    return _untangled(solver, solution)
+        heights = [max(leads[i].under(system.noise, system.orbits)[0].values()) for i in waiting]
+        order.append(index := waiting[int(np.argmax(heights))])
+        best = _best_trial(solver, starts[index], leads[index], system)
+        system = solver.settled([*system.orbits, best.orbit], best.noise)
+    system = system._replace(orbits=[system.orbits[i] for i in np.argsort(order)])
+    # The noise of the first steps held the other planets, and may have hidden the true orbit.
+    for index in order[:-1]:
+        without = solver.less(system, own := system.orbits[index])
+        first = weighed(solver, own, system.noise, without)
+        orbit, noise, _ = _best_trial(solver, starts[index], leads[index], without, first)
+        system = solver.settled([*without.orbits[:index], orbit, *without.orbits[index:]], noise)
+    return _untangled(solver, system)
 
 
-def _peak(
-    solver: OrbitSolver, start: Orbit, others: Sequence[Orbit], noise: Covariance
-) -> tuple[float, Orbit]:
-    """Return the log odds of the best peak near a start, and the orbit moved onto it."""
-    centre, resolution = 1 / start.start, 1 / solver.span
-    steps = int(_reach(start, solver.span) / resolution * _OVERSAMPLING)
-    offset = np.arange(-steps, steps + 1) * resolution / _OVERSAMPLING
-    value, design = solver.linearised(others)
-    periodogram = WhitenedPeriodogram(FrequencyGrid(noise, centre + offset), design)
-    odds = -periodogram.freedom / 2 * np.log(np.maximum(1 - periodogram.power(value), 1e-15))
+def _leads(solver: OrbitSolver, start: Orbit) -> Leads:
+    centre, reach = 1 / start.start, _reach(start, solver.span)
     # A weak planet keeps a period that was given to many digits; a strong one may leave it.
-    odds -= np.log1p((offset / max(_last_digit(start.start) * centre, resolution / 3)) ** 2)
-    best = np.argmax(odds)
-    period = start.period if start.hold_period else float(1 / (centre + offset[best]))
-    return float(odds[best]), replace(start, period=period)
+    width = max(_last_digit(start.start) * centre, 1 / (3 * solver.span))
+    lowest, highest = max(centre - reach, centre / 2), centre + reach
+    return Leads(solver, lowest, highest, lambda f: -np.log1p(((f - centre) / width) ** 2))
+
+
+def _best_trial(
+    solver: OrbitSolver, start: Orbit, leads: Leads, system: System, *rivals: Trial
+) -> Trial:
+    """Try the period as it was given, since an eccentric orbit has no peak there, and the peaks."""
+    peaks = leads.best(system, lambda peak: solver.resolves(peak, 1 / start.period))
+    periods = [start.period, *(1 / peak for peak in peaks)]
+    trials = [tried(solver, replace(start, period=period), system) for period in periods]
+    return max(
+        [*rivals, *trials],
+        key=lambda one: one.odds + leads.log_prior(np.array(1 / one.orbit.period)),
+    )
 
 
 def _last_digit(period: float) -> float:
@@ -128,26 +136,12 @@ def _last_digit(period: float) -> float:
     return float(10 ** (np.floor(np.log10(period)) + 1 - digits) / period)
 
 
-def _reconsidered(solver: OrbitSolver, solution: Solution, index: int, start: Orbit) -> Solution:
-    others = solution.orbits[:index] + solution.orbits[index + 1 :]
-    peak = _peak(solver, start, others, solution.noise)[1]
-    if abs(1 / peak.period - 1 / solution.orbits[index].period) < 0.5 / solver.span:
-        return solution
-    rival = solver.added(peak, others)
-    rival.orbits.insert(index, rival.orbits.pop())
-    return max(solution, rival, key=lambda one: solver.evidence(one.orbits))
-
-
-def _untangled(solver: OrbitSolver, solution: Solution) -> Solution:
+def _untangled(solver: OrbitSolver, system: System) -> System:
     """Start again from circles where one planet's eccentricity can stand in for another planet."""
-    frequencies = [1 / orbit.period for orbit in solution.orbits]
-    if not any(
-        abs(harmonic * slow - fast) < 2 / solver.span
-        for slow, fast in combinations(sorted(frequencies), 2)
-        for harmonic in (2, 3)
-    ):
-        return solution
-    circles = [replace(orbit, shape=(0.0, 0.0), circular=True) for orbit in solution.orbits]
-    fitted = zip(solver.settled(circles).orbits, solution.orbits, strict=True)
-    rival = solver.settled([replace(new, circular=old.circular) for new, old in fitted])
-    return max(solution, rival, key=lambda one: solver.evidence(one.orbits))
+    if not any(solver.is_overtone(*pair) for pair in permutations(system.orbits, 2)):
+        return system
+    circles = [replace(orbit, shape=(0.0, 0.0), circular=True) for orbit in system.orbits]
+    circles, noise, _ = solver.settled(circles, system.noise)
+    fitted = zip(circles, system.orbits, strict=True)
+    rival = solver.settled([replace(new, circular=old.circular) for new, old in fitted], noise)
+    return max(system, rival, key=solver.evidence)

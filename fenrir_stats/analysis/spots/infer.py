@@ -247,7 +247,7 @@ def _reduced(
     orbits: Sequence[Orbit] = (),
 ) -> dict[str, Reduction]:
     return {
-        name: Reduction(series, options.without_planets(), warn, orbits)
+        name: Reduction(series, options, warn, orbits)
         if name == _velocity(channels)
         else Reduction(series, options.trend_only(), warn)
         for name, series in channels.items()

@@ -17,6 +17,7 @@ from ...model import Model
 from ...report.document import Block, Section, Table, Text, format_number
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
+from ..planets.folds import fold_section
 from ..planets.result import Orbits, Planet, planet_of, with_error
 from .features import feature_table
 from .geometry import GeometryLikelihood, geometry_likelihood
@@ -350,7 +351,15 @@ class SpotInference(Report):
             *[Section("The features", self._plot_features, features, self._listing())]
             * self.detected,
             Section("The rate", self._plot_rate, rate),
+            *([fold_section(self._reported.orbits, self._unexplained())] if self.planets else []),
         ]
+
+    def _unexplained(self) -> Series:
+        """Return the velocities less the orbits, the trend and the predicted activity."""
+        name = "rv" if "rv" in self._data else next(iter(self._data))
+        epochs = self._reported.conditional.model.observations.epochs
+        value = epochs.split(without_linear_terms(self._reported))[name]
+        return self._data[name]._replace(value=value - self.predict(channel=name).mean)
 
     def _answer(self) -> str:
         low, high = self.rate_interval

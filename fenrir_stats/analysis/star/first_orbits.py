@@ -12,7 +12,7 @@ from ...errors import FenrirWarning, InputError, WarningLog, warning_kind
 from ...preprocess.options import Preprocessing
 from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
-from ..planets.result import Orbits, keplerians_of
+from ..planets.result import Orbits, has_linear_terms, keplerians_of
 
 # The joint fit judges these anew, with the activity and the indicators.
 _SUPERSEDED = ("not_detected", "approximate")
@@ -30,7 +30,14 @@ def first_orbits(
         raise InputError("Planets move only the channel 'rv', which is not among the data.")
     rv, options = data["rv"], replace(options, trend_degree=1)
     if not isinstance(options.planets, tuple):
-        found = _fitted(rv, options, guide, log)
+        others = {name: one for name, one in data.items() if name != "rv"}
+        found = _fitted(rv, options, guide, log, others)
+        if has_linear_terms(found):
+            log(
+                "The kepmodel model's linear terms, other than offsets and a slope, are not kept "
+                "in this fit: give its indicators as channels beside 'rv'.",
+                "dropped",
+            )
         return found, list(keplerians_of(found))
     asked = [_in_full(start, options.circular) for start in options.planets]
     long = [start["period"] > np.ptp(rv.time) for start in asked]
@@ -55,9 +62,11 @@ def _in_full(start: Any, circular: bool) -> dict[str, Any]:
     return {"hold_period": "transit_time" in given, "circular": circular} | given
 
 
-def _fitted(rv: Series, options: Preprocessing, guide: float | None, log: WarningLog) -> Orbits:
+def _fitted(
+    rv: Series, options: Preprocessing, guide: float | None, log: WarningLog, indicators: Any = None
+) -> Orbits:
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
-        found = fit_orbits(rv, options, WarningLog(), rotation_period=guide)
+        found = fit_orbits(rv, options, WarningLog(), None, guide, indicators or None)
     for text in found.warnings:
         if warning_kind(text) not in _SUPERSEDED and text not in log.texts:
             log(text)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import Floats, Integers
 from .likelihood import Gradient
-from .model import HARMONICS, NoiseModel, Rotation
+from .model import NoiseModel, Rotation
 
 # Amplitudes are searched as asinh(σ / _KNEE): like ln σ when large, yet able to reach zero.
 _KNEE = 0.1
@@ -50,7 +50,7 @@ class Coordinates:
             timescales=tuple(next(decays) for _ in start.timescales),
             rotations=tuple(
                 Rotation(
-                    period, next(decays), tuple(next(sizes) for _ in range(HARMONICS)), spin.smooth
+                    period, next(decays), tuple(next(sizes) for _ in spin.amplitudes), spin.smooth
                 )
                 for period, spin in zip(periods.tolist(), start.rotations, strict=True)
             ),

@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import pytest
 from astropy.time import Time
-from kepmodel.rv import RvModel
 from radvel.orbit import timeperi_to_timetrans
+from scipy import stats
+from scipy.optimize import OptimizeResult
 from spleaf import term
 from spleaf.cov import Cov
 
@@ -88,7 +89,7 @@ def test_a_weak_planets_eccentricity_does_not_run_away(monkeypatch):
         return max(fs.fit_planets(star, [12.3], null=white(star))[0].eccentricity for star in stars)
 
     assert largest() < 0.6
-    monkeypatch.setattr(solver, "_PRIOR", np.array([0.5, np.inf, np.inf, 3, 3]))
+    monkeypatch.setattr(solver, "_USUAL_SHAPE", 3.0)
     assert largest() > 0.8
 
 
@@ -144,15 +145,80 @@ def test_means_in_phase_are_weighted():
     np.testing.assert_allclose(np.ravel(means), [0.02, 0.6, 80**0.5], rtol=1e-6)
 
 
-def test_bins_are_fitted_unless_they_smear_the_orbit():
-    star = host((0.9, 5.0), (40.0, 5.0), size=50)
-    time = np.add.outer(star.time, [0, 0.08, 0.16]).ravel()
-    noise = np.random.default_rng(0).normal(size=150)
-    for period, size in ((40.0, 50), (0.9, 150)):
-        series = fs.Series(time, orbit(time, period, 5.0) + noise, 1.0)
-        found = fs.fit_planets(series, [period], bin_hours=24, regressors=np.cos(time / 99))
-        assert len(found.residuals) == size
-        assert abs(pull(found[0], "semi_amplitude", 5)) < 3.5
+@pytest.mark.parametrize("planets", [[2.2], "auto"])
+def test_a_binned_orbit_is_the_mean_of_the_orbit_over_each_bin(planets):
+    time = np.add.outer(host(size=45).time, [0, 0.12, 0.24]).ravel()
+    error = np.tile([1.0, 2.0, 1.0], 45)
+    value = orbit(time, 2.2, 200.0, 0.3) + error * np.random.default_rng(0).normal(size=135)
+    options = {"bin_hours": 24, "regressors": np.cos(time / 99)}
+    found = fs.fit_planets(fs.Series(time, value, error), planets, **options)
+    assert (len(found), len(found.residuals)) == (1, 45)
+    assert abs(pull(found[0], "semi_amplitude", 200)) < 3.5
+    assert found[0].semi_amplitude_error < 0.5
+    assert found.residuals.value.std() < 0.9
+
+
+@pytest.mark.parametrize("seed, eccentricity", [(0, 0.75), (1, 0.85), (2, 0.95)])
+@pytest.mark.parametrize("planets", [[83.217], "auto"])
+def test_an_eccentric_giant_is_one_planet(planets, seed, eccentricity):
+    star = host((83.217, 300.0, eccentricity, 100.0 * seed), seed=seed, size=50)
+    (planet,) = found = fs.fit_planets(star, planets)
+    assert abs(pull(planet, "period", 83.217)) < 3.5
+    unseen = np.abs((star.time - ZERO - 3 + 41.6) % 83.217 - 41.6).min() > 2
+    assert ["never observed at periastron" in text for text in found.warnings] == [True] * int(
+        unseen
+    )
+    assert unseen or planet.eccentricity == pytest.approx(eccentricity, abs=0.04)
+    assert planet.false_alarm_probability < 1e-20
+    assert found.outliers == ()
+
+
+def test_the_prior_does_not_pull_a_measured_eccentricity():
+    count, pulls = 24, []
+    for seed in range(count):
+        star = host((23.4, 10.0, 0.9, 15.0 * seed), seed=seed, size=80)
+        (planet,) = fs.fit_planets(star, [23.4], null=white(star))
+        pulls.append(pull(planet, "eccentricity", 0.9))
+    assert abs(np.median(pulls)) < 3 * 1.25 / count**0.5
+    assert np.mean(np.abs(pulls) < 1) > 0.68 - 3 * (0.68 * 0.32 / count) ** 0.5
+
+
+def test_outliers_do_not_move_a_fit():
+    star = host((23.4, 3.0), size=60)
+    spoilt = fs.Series(star.time, star.value + 80 * (np.arange(60) == 17), 1.0, star.instrument)
+    found = fs.fit_planets(spoilt, [23.4])
+    (alone,) = fs.fit_planets(star.select(np.arange(60) != 17), [23.4])
+    assert abs(pull(found[0], "semi_amplitude", alone.semi_amplitude)) < 0.2
+    assert found[0].semi_amplitude_error == pytest.approx(alone.semi_amplitude_error, rel=0.15)
+    assert found.residuals.value[17] == pytest.approx(80, abs=3.5)
+
+
+def test_a_transiting_planet_is_judged_at_its_own_period_and_phase():
+    star = host((4.2, 0.6, 0.0, 90.0, ZERO))
+    held = {"period": 4.2, "transit_time": ZERO, "circular": True}
+    (planet,) = found = fs.fit_planets(star, [held], null=white(star))
+    curve = -np.sin(2 * np.pi * (star.time - ZERO) / 4.2)
+    design = np.column_stack([curve, star.instrument == "new", np.ones(100), star.time - ZERO])
+    (amplitude, *_), (squares,), *_ = np.linalg.lstsq(design, star.value)
+    sigmas = amplitude / np.sqrt(squares / 96 * np.linalg.inv(design.T @ design)[0, 0])
+    assert 3 < sigmas < 6
+    assert planet.false_alarm_probability == pytest.approx(stats.t.sf(sigmas, 96), rel=0.01)
+    assert found.warnings == ()
+
+
+def test_a_transit_half_a_period_off_is_named():
+    held = {"period": 4.2, "transit_time": ZERO + 2.1}
+    with pytest.warns(fs.FenrirWarning, match="half a period off"):
+        found = fs.fit_planets(host((4.2, 12.0, 0.0, 90.0, ZERO), size=30), [held])
+    assert abs(pull(found[0], "semi_amplitude", -12)) < 3.5
+
+
+@pytest.mark.parametrize("red, warns", [(0.0, False), (8.0, True)])
+def test_an_active_star_is_sent_to_the_joint_fit(red, warns):
+    found = fs.fit_planets(host((4.2, 6.0), span=240, red=red), [4.2])
+    assert ["fit(planets=" in w for w in found.warnings if w.kind == "approximate"] == [
+        True
+    ] * warns
 
 
 def test_a_result_shows_itself_and_is_refitted_to_other_data():
@@ -170,24 +236,6 @@ def test_a_result_shows_itself_and_is_refitted_to_other_data():
     (again,) = fs.fit_planets(shifted, found)
     assert again.transit_time == pytest.approx(found[0].transit_time - 2400000.5, abs=0.01)
     assert again.eccentricity == 0
-
-
-@pytest.mark.parametrize("unit", [1.0, 1000.0])
-def test_a_kepmodel_fit_is_kept_as_it_is(unit):
-    star = host((23.4, 10.0, 0.3), size=60)
-    model = RvModel(star.time - ZERO - 400, star.value / unit, error=term.Error(star.error / unit))
-    for name in star.instruments:
-        model.add_lin(1.0 * (star.instrument == name))
-    model.fit_lin()
-    model.add_keplerian_from_period(23.4)
-    model.fit()
-    found = fs.fit_planets(star, model, trend_degree=0, null=white(star))
-    np.testing.assert_allclose(found.velocity(star.time), unit * model.keplerian_model(), atol=1e-7)
-    np.testing.assert_allclose(found.residuals.value, unit * model.residuals(), atol=0.01)
-    ours = fs.fit_planets(star, [23.4], trend_degree=0, null=white(star))[0]
-    assert abs(pull(ours, "semi_amplitude", found[0].semi_amplitude)) < 0.2
-    with pytest.raises(fs.InputError, match="epochs that are not the series'"):
-        fs.fit_planets(star.select(star.time > star.time[0]), model)
 
 
 def test_hd_164922_has_the_amplitudes_of_an_independent_fit(real_data):
@@ -219,7 +267,10 @@ def test_bad_planets_are_refused_with_their_cause(planets, cause):
 
 
 def test_a_fit_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(solver, "MAX_STEPS", 1)
+    fit = solver.least_squares
+    monkeypatch.setattr(
+        solver, "least_squares", lambda *a, **k: OptimizeResult(fit(*a, **k), success=False)
+    )
     with pytest.raises(fs.InputError, match=r"did not converge.*23\.4"):
         fs.fit_planets(host((23.4, 10.0, 0.5), size=40), [23.4])
 

@@ -1,7 +1,5 @@
 """Points and whole nights that lie far from what the other data predict."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
@@ -10,37 +8,13 @@ from ...._checks import Floats
 from ....estimate.local_scale import LocalScale
 from ....preprocess.binning import nights
 from ....significance.prewhitening import Prewhitener
+from ...planets.activity.noise import Outlier as Outlier
 
 # The share of Gaussian series in which something passes for an outlier, were the scale known.
 _FALSE_ALARMS = 0.005
 _MOST, _MOST_SHARE = 40, 0.1
 _MIN_NIGHTS = 10
 _WINSORISED = 2.5
-
-
-@dataclass(frozen=True)
-class Outlier:
-    """A point, or a night of `n_points`, that the rest of the data cannot account for.
-
-    Attributes
-    ----------
-    time : float
-        Of the point, or the mean of the night.
-    instrument : str
-        Its label.
-    n_points : int
-        1, or the number of points in the night.
-    residual : float
-        Its distance from what the other points predict, in the unit of the series.
-    sigma : float
-        That distance in standard deviations.
-    """
-
-    time: float
-    instrument: str
-    n_points: int
-    residual: float
-    sigma: float
 
 
 class OutlierSearch:
