@@ -73,6 +73,11 @@ class Covariance:
         arrays = square * cov.A[rows], square * cov.U[rows], cov.V[rows], cov.phi, square * cov.F
         Spleaf.set_param(cov, *arrays)
 
+    @property
+    def innovation_variance(self) -> Floats:
+        """The variance of each point, given those before it."""
+        return np.array(self.cov.D)
+
     def is_positive_definite(self) -> bool:
         return bool(0 < self.cov.D.min() <= self.cov.D.max() < np.inf)
 

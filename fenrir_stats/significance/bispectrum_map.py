@@ -141,8 +141,12 @@ def map_significance(
     draws: Iterable[Triple] | None,
     n_resamples: int,
     rng: np.random.Generator,
+    doubtful: bool = False,
 ) -> MapSignificance:
-    """Test a map against batches of surrogate spectra, if any, and against sign flips."""
+    """Test a map against batches of surrogate spectra, if any, and against sign flips.
+
+    Few segments leave the flips no power, so they are then asked only if the draws are `doubtful`.
+    """
     test, nulls = MapTest(spectra, segments), {}
     if draws is not None:
         largest, reached = [], np.zeros(test.i.size, dtype=np.intp)
@@ -150,7 +154,7 @@ def map_significance(
             largest.append(own)
             reached += counts
         nulls["gp"] = (np.concatenate(largest), reached)
-    if draws is None or test.stops.size >= MIN_BLOCKS:
+    if draws is None or doubtful or test.stops.size >= MIN_BLOCKS:
         nulls["block"] = test.flip(n_resamples, rng)
     whole = {name: float(exceedance(test.statistic, null[0])) for name, null in nulls.items()}
     alone = (1 + np.max([null[1] for null in nulls.values()], axis=0)) / (1 + n_resamples)

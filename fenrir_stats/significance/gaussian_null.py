@@ -13,12 +13,16 @@ from ..errors import InputError
 from ..estimate.sampling import usual_spacing
 from ..gp.covariance import Covariance
 from ..gp.gls import Projection
+from ..gp.noise.checks import innovation_faults
 from ..gp.noise.fit import NoiseFitter
 from ..gp.noise.model import NoiseModel
+from ..gp.noise.phases import PhaseRandomiser
 from ..preprocess.reduction import Detrender, Reduction
 
 _PROBES = 15
 _CORRELATED = 0.25
+# Of the innovations. New phases keep their correlation, and fail only when it is far from white.
+_TOLERATED_CORRELATION, _TOLERATED_WITH_PHASES = 0.1, 0.5
 
 
 class GaussianNull:
@@ -30,6 +34,7 @@ class GaussianNull:
     ----------
     model : the fitted parameters, or None for the user's own process.
     error_scale : below 1 where the error bars exceed the scatter. The model may scale them up.
+    phases : what gives the surrogates the data's own spectrum; None unless the epochs are even.
     variance : of each bin, before the trend is removed.
     free : which bins are tested. The fit passes exactly through the others.
     deviation, time, instrument, observed : of the free bins' residuals; the last is standardised.
@@ -45,8 +50,10 @@ class GaussianNull:
         self.reduction, self.error_scale = reduction, 1.0
         self.model: NoiseModel | None = None
         self.rotation_period = rotation_period
+        self.phases: PhaseRandomiser | None = None
         if null is None:
             self._fit(start)
+            self.phases = PhaseRandomiser.of(reduction.series.time, self.innovations())
         else:
             self.covariance = _given_covariance(null, reduction)
         if self.rotation_period is None and self.model and self.model.rotations:
@@ -79,12 +86,34 @@ class GaussianNull:
 
     def surrogates(self, normals: Floats) -> Floats:
         """Return binned draws of the process, before anything is removed from them."""
-        return self.reduction.bins.mean(self.covariance.colour(normals))
+        return self.coloured(self.drawn_innovations(normals))
+
+    def drawn_innovations(self, normals: Floats) -> Floats:
+        return normals if self.phases is None else self.phases(normals)
+
+    def coloured(self, innovations: Floats) -> Floats:
+        """Return the binned series that have these innovations."""
+        return self.reduction.bins.mean(self.covariance.colour(innovations))
 
     def innovations(self) -> Floats:
         """Return the unbinned residuals whitened: unit white noise if the process fits."""
         data = self.reduction
         return Projection(self.covariance, data.raw_design).whitened(data.raw_value)
+
+    @cached_property
+    def misfit(self) -> str | None:
+        """A sentence that says how the process fails to describe the data, or None if it does."""
+        data = self.reduction
+        projection = Projection(self.covariance, data.raw_design)
+        tolerated = _TOLERATED_WITH_PHASES if self.phases else _TOLERATED_CORRELATION
+        innovations = projection.whitened(data.raw_value)
+        faults = list(innovation_faults(data.series.time, innovations, projection.basis, tolerated))
+        if not faults:
+            return None
+        return (
+            f"The {'given' if self.model is None else 'fitted'} process describes the data badly: "
+            f"its whitened residuals {' and '.join(faults)}."
+        )
 
     @property
     def freedom(self) -> int:
@@ -111,12 +140,16 @@ class GaussianNull:
 
     def describe(self) -> dict[str, Any]:
         """Return the process as plain values, in days and the unit of the series."""
-        if self.model is None:
-            return {"fitted": False, "correlation_days": self.correlation_time}
         model = self.model
-        return {
-            "fitted": True,
+        common = {
+            "fitted": model is not None,
             "correlation_days": self.correlation_time,
+            "describes_data": self.misfit is None,
+        }
+        if model is None:
+            return common
+        return common | {
+            "phase_randomised": self.phases is not None,
             "error_scale": self.error_scale * model.error_scale,
             "jitter": dict(zip(self.reduction.series.instruments, model.jitters, strict=True)),
             "correlated": [

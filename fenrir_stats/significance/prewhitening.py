@@ -44,10 +44,10 @@ class Prewhitener:
         """Rows whose outer products sum to the null's covariance: exactly, or to about 4%."""
         size = self.process.size
         if size <= _DENSE:
-            return self.process.surrogates(np.eye(size))
+            return self.process.coloured(np.eye(size))
         # A fixed seed keeps the statistics themselves free of `rng`.
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, size))
-        return self.process.surrogates(signs / np.sqrt(_PROBES))
+        return self.process.coloured(signs / np.sqrt(_PROBES))
 
     @property
     def size(self) -> int:
@@ -55,7 +55,10 @@ class Prewhitener:
 
     def surrogates(self, normals: Floats) -> Floats:
         """Return the null's own surrogates, faster where its square root is at hand."""
-        return normals @ self.probes if self.size <= _DENSE else self.process.surrogates(normals)
+        innovations = self.process.drawn_innovations(normals)
+        if self.size <= _DENSE:
+            return innovations @ self.probes
+        return self.process.coloured(innovations)
 
     @cached_property
     def whitened_probes(self) -> Floats:

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtr, chdtrc
 
 from ..._checks import Floats
+from ...data.sampling import is_light_curve
 from ...errors import WarningText, listed
 from ...estimate.sampling import runs
-from ...gp.gls import Projection
 from ...preprocess.binning import nights
 from ...preprocess.reduction import Detrender
 from ...significance.gaussian_null import GaussianNull
@@ -24,7 +23,6 @@ from .verdict import Battery
 STELLAR = ("rotation", "harmonic")
 _FEW_POINTS = 40
 _BURST_DAYS = 1 / 24
-_UNLIKELY = 1e-3
 
 
 def about_the_input(process: GaussianNull, alpha: float, draws: int) -> Iterator[str]:
@@ -82,53 +80,14 @@ def about_the_input(process: GaussianNull, alpha: float, draws: int) -> Iterator
 
 
 def about_the_fit(process: GaussianNull) -> Iterator[str]:
-    innovations = process.innovations()
-    total = float(innovations @ innovations)
-    correlation, pvalue = _ljung_box(process, innovations)
-    faults = []
-    # A long series proves the smallest flaw, so it must also be large enough to matter.
-    if pvalue < _UNLIKELY and np.abs(correlation).max() > 0.1:
-        faults.append(f"remain correlated by up to {np.abs(correlation).max():.2f}")
-    reduced = total / process.freedom
-    tail = min(chdtr(process.freedom, total), chdtrc(process.freedom, total))
-    if tail < _UNLIKELY and abs(np.log(reduced)) > 0.2:
-        faults.append(f"have a reduced chi-squared of {reduced:.2g}")
-    if faults:
-        yield (
-            WarningText(
-                f"The {'given' if process.model is None else 'fitted'} process describes the data "
-                f"badly: its whitened residuals {' and '.join(faults)}. The p-values may be off, "
-                "so the verdict also asks the sign-flip, at some cost in power. Remove known "
-                "planets, give the rotation period, or pass a better null.",
-                "poor_fit",
-            )
+    if process.misfit:
+        planets = "" if is_light_curve(process.reduction.series) else "remove known planets, "
+        yield WarningText(
+            f"{process.misfit} So the surrogates decide nothing: the kurtosis tests are left out "
+            "of the verdict, and the others must pass the sign-flip, at a cost in power. To mend "
+            f"that, {planets}give the rotation period, or pass a better null.",
+            "poor_fit",
         )
-
-
-def _ljung_box(process: GaussianNull, innovations: Floats) -> tuple[Floats, float]:
-    """Return the autocorrelation from epoch to epoch, and the chance of as much in white noise."""
-    data = process.reduction
-    fitted = Projection(process.covariance, data.raw_design).basis
-    # Simultaneous points are sorted by value, which looks like correlation, so they are pooled.
-    _, first, count = np.unique(data.series.time, return_index=True, return_counts=True)
-    pooled = np.add.reduceat(innovations, first) / np.sqrt(count)
-    fitted = np.add.reduceat(fitted, first) / np.sqrt(count)[:, None]
-    for tied in np.unique(count[count > 1]):
-        pooled[count == tied] -= pooled[count == tied].mean()
-    size, freedom = pooled.size, pooled.size - np.sum(fitted**2)
-    lags = np.arange(1, min(10, size // 5) + 1)
-    if not lags.size or freedom < 1 or not pooled.any():
-        return np.zeros(1), 1.0
-    # Removing a trend anticorrelates even white noise, by a known amount.
-    correlation = np.array(
-        [
-            pooled[lag:] @ pooled[:-lag] / (pooled @ pooled)
-            + np.sum(fitted[lag:] * fitted[:-lag]) / freedom
-            for lag in lags
-        ]
-    )
-    statistic = size * (size + 2) * np.sum(correlation**2 / (size - lags))
-    return correlation, float(chdtrc(lags.size, statistic))
 
 
 def with_flags(

@@ -1,6 +1,5 @@
 """The main job: is a Gaussian process enough to describe this series?"""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,18 +13,17 @@ from ...estimate.moments import moments
 from ...preprocess.options import Preprocessing
 from ...significance.blocks import TimeBlocks, automatic_days
 from ...significance.gaussian_null import GaussianNull
-from ...significance.pvalues import exceedance, two_sided
-from ...significance.sign_flip import SlidingBlocks, sliding_blocks
+from ...significance.pvalues import exceedance
 from ..planets.signals import remaining_signals
 from ..preparation import prepare
 from . import caveats
-from .battery import textbook_pvalue, third_moment_terms
+from .battery import textbook_pvalue
 from .bootstrap import resampled_moments, spread
 from .causes.attribution import find_artefacts, name_cause
 from .parts import Moments, NullTest
 from .result import Diagnosis
 from .sensitivity import detectable_skewness
-from .verdict import WEIGHTS, Battery, Verdict
+from .verdict import WEIGHTS, Battery, Flips, Verdict, flip_pvalue
 
 _MOMENT_RESAMPLES = 9999
 
@@ -129,17 +127,10 @@ def diagnose(
             "The trend passes exactly through every point but those of one epoch: check the time "
             "column, or lower trend_degree."
         )
-    battery, blocks = Battery(process), sliding_blocks(process.time, process.memory)
-    verdict = battery.run(n_resamples, for_draws)
-    tests = _each_test(battery, verdict, blocks, for_flips, for_white)
-    misfit = list(caveats.about_the_fit(process))
-    # Surrogates that do not resemble the data cannot be trusted alone, so the sign-flip joins in.
-    floors = {name: t.pvalue_block for name, t in tests.items() if misfit and t.pvalue_block}
-    tests |= {
-        name: replace(tests[name], pvalue_in_verdict=max(verdict.pvalues[name], floor))
-        for name, floor in floors.items()
-    }
-    pvalue = verdict.pvalue(floors)
+    battery = Battery(process)
+    blocks, flips = battery.blocks, battery.sign_flips(n_resamples, for_flips)
+    verdict = battery.run(n_resamples, for_draws, flips=flips)
+    tests, pvalue = _each_test(battery, verdict, flips, for_white), verdict.pvalue()
     detected = pvalue <= alpha
 
     artefacts = find_artefacts(
@@ -154,7 +145,7 @@ def diagnose(
 
     for message in (
         *caveats.about_the_input(process, alpha, n_resamples),
-        *misfit,
+        *caveats.about_the_fit(process),
         *caveats.about_periods(unexplained),
         *caveats.about_artefacts(artefacts, reduction.series.unit, cause),
         *caveats.about_variance(battery, ratios, cause, artefacts),
@@ -200,51 +191,35 @@ def diagnose(
 
 
 def _each_test(
-    battery: Battery,
-    verdict: Verdict,
-    blocks: SlidingBlocks | None,
-    for_flips: np.random.Generator,
-    for_white: np.random.Generator,
+    battery: Battery, verdict: Verdict, flips: Flips, for_white: np.random.Generator
 ) -> dict[str, NullTest]:
     """Return every test with its p-value under each null."""
-    process, count = battery.process, verdict.scores.size - 1
+    process = battery.process
     plain, found = process.reduction.value[process.free], {}
     for name, statistic in battery.statistics.items():
         pool = verdict.pooled.get(f"unscaled {name}", verdict.pooled[name])
-        found[name] = (
-            pool,
-            statistic.gaussian_pvalue(pool[0], pool[1:]),
-            statistic.sign_flips(process.observed, blocks, count, for_flips),
-            statistic.white_pvalue(plain, for_white),
-        )
-    filters, outputs = battery.bank.filters, battery.bank.outputs(process.reduction.value)
-    flipped = None
-    if blocks is not None:
-        terms = np.zeros((blocks.piece.max() + 1, len(filters)))
-        for column, one, values in zip(terms.T, filters, outputs, strict=True):
-            np.add.at(column, blocks.piece[one.centres], third_moment_terms(values))
-        flipped = np.append(*blocks.largest(terms, count, for_flips))
-    for name, flips, textbook in (
-        ("filtered_skewness", flipped, "skewtest"),
-        ("filtered_kurtosis", None, "kurtosistest"),
+        pvalue = statistic.gaussian_pvalue(pool[0], pool[1:])
+        found[name] = (pool, pvalue, statistic.white_pvalue(plain, for_white))
+    outputs = battery.bank.outputs(process.reduction.value)
+    for name, textbook in (
+        ("filtered_skewness", "skewtest"),
+        ("filtered_kurtosis", "kurtosistest"),
     ):
         white = textbook_pvalue(textbook, outputs[verdict.best_filter[name]])
-        found[name] = (verdict.statistics[name], verdict.pvalues[name], flips, white)
+        found[name] = (verdict.statistics[name], verdict.surrogate_pvalue(name), white)
     return {
         name: NullTest(
             name=name,
             statistic=float(pool[0]),
             pvalue_gp=gp,
-            pvalue_block=None
-            if flips is None
-            else float(two_sided(flips[0], flips[1:], symmetric=True)),
+            pvalue_block=flip_pvalue(flips[name]),
             pvalue_white=white,
             null_distribution=check.frozen(pool[1:]),
             pvalue_in_verdict=verdict.pvalues[name],
             _pooled=verdict.statistics[name],
-            _flipped=flips,
+            _flipped=flips[name],
         )
-        for name, (pool, gp, flips, white) in found.items()
+        for name, (pool, gp, white) in found.items()
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._checks import Floats, FrozenMapping, Integers
 from ...estimate.filters import spaced_epochs
@@ -13,6 +14,10 @@ from ...significance.prewhitening import Prewhitener
 # A running mean this many times wider than a spot leaves the spot, and takes out what is slower.
 _HIGH_PASS_RATIO = 12
 _MIN_POINTS = 10
+# The factor by which the variance of a filter's output may differ from what the null predicts.
+_TOLERATED_VARIANCE = 1.5
+_CHECKS, _SIGMAS = 64, 3.0
+_GAUSSIAN_MEDIAN_SQUARE = 0.4549
 
 
 class Filter(NamedTuple):
@@ -32,7 +37,11 @@ class Filter(NamedTuple):
 
 
 class FilterBank:
-    """Single bins, bumps as wide as a feature may be, and running means to subtract."""
+    """Single bins, bumps as wide as a feature may be, and running means to subtract.
+
+    A filter is `unfit`, and not among the `filters`, if the null misjudges the variance of its
+    output. It then looks where the null is wrong, as between the harmonics of a very smooth star.
+    """
 
     def __init__(self, whiten: Prewhitener, scale: LocalScale) -> None:
         self.whiten, process = whiten, whiten.process
@@ -46,6 +55,30 @@ class FilterBank:
                 self.filters.append(Filter("whitened", width, centres, bumps, local))
             if (wide := _HIGH_PASS_RATIO * width) < np.ptp(time) / 4:
                 self.filters.append(Filter("high-pass", wide, every, whiten.high_pass(wide), scale))
+        fit = self._described()
+        self.unfit = [one for one, kept in zip(self.filters, fit, strict=True) if not kept]
+        self.filters = [one for one, kept in zip(self.filters, fit, strict=True) if kept]
+
+    def _described(self) -> NDArray[np.bool_]:
+        process = self.whiten.process
+        squares = [values**2 for values in self.outputs(process.reduction.value)]
+        # Outliers move the mean or, by inflating a fitted null, the median; but never both.
+        both = np.log(
+            [
+                (one.mean() + 1e-300, np.median(one) / _GAUSSIAN_MEDIAN_SQUARE + 1e-300)
+                for one in squares
+            ]
+        )
+        miss = np.maximum(both.min(axis=1), -both.max(axis=1))
+        described = miss <= np.log(_TOLERATED_VARIANCE)
+        if not described.all():
+            # A fixed seed keeps the statistics themselves free of `rng`.
+            normals = np.random.default_rng(0).standard_normal((_CHECKS, process.size))
+            drawn = [np.mean(z**2, axis=1) for z in self.outputs(process.coloured(normals))]
+            described |= miss <= _SIGMAS * np.log(np.add(drawn, 1e-300)).std(axis=1)
+        # Single bins are the null's own innovations, nearly, and are judged with the whole null.
+        described[0] = True
+        return described
 
     def outputs(self, binned: Floats) -> list[Floats]:
         inputs = {

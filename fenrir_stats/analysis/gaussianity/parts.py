@@ -88,6 +88,9 @@ class NullTest(Result, TwoNulls):
         symmetric = self.name not in FOURTH_ORDER
         # Where the surrogates do not resemble the data, the verdict takes the sign-flip's larger p.
         alone = two_sided(pool[0], pool[1:], symmetric=symmetric)
+        if self._flipped is None and self.pvalue_in_verdict > alone:
+            title = "left out of the verdict"
+            return draw_null(ax, pool[1:], pool[0], label, title, source)
         if self._flipped is not None and self.pvalue_in_verdict > alone:
             pool, source = self._flipped, "sign flips"
             label += " (σ)" * (self.name in ("skewness", "asymmetry"))

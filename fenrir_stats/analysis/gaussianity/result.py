@@ -104,7 +104,10 @@ class Diagnosis(Report):
             limit = self.detectable_skewness
             parts = [
                 f"No evidence of non-Gaussianity ({figure}).",
-                "These data are too few, or too correlated, to exclude any skewness."
+                "The Gaussian process does not describe these data well enough to test them in "
+                "full, so this excludes nothing."
+                if not self.null["describes_data"]
+                else "These data are too few, or too correlated, to exclude any skewness."
                 if limit is None
                 else f"A skewness beyond ±{limit:.2g} would have shown in {POWER:.0%} of such "
                 "series; a weaker one is not ruled out.",
@@ -340,7 +343,11 @@ class Diagnosis(Report):
                 + ", smoothly"
                 * spin["smooth"]
             )
-        return f"Surrogates, fitted to the data: {'; '.join(terms)}."
+        phases = " What this misses of the data's spectrum is kept, with random phases."
+        return (
+            f"Surrogates, fitted to the data: {'; '.join(terms)}."
+            + phases * self.null["phase_randomised"]
+        )
 
     def _method(self) -> str:
         settings = self.settings

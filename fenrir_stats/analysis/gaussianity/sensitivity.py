@@ -20,6 +20,8 @@ def detectable_skewness(
     Standardised surrogates are bent into log-normals, which keep their epochs and nearly their
     correlation. The other tests can only add to the power.
     """
+    if verdict.floors:
+        return None
     threshold = np.quantile(verdict.scores[1:], 1 - alpha)
     size, scores = np.abs(verdict.statistics["skewness"]), verdict.test_scores["skewness"]
     if verdict.scores.size * alpha < 1 or scores.max() <= threshold:

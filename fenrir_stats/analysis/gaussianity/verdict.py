@@ -20,7 +20,7 @@ from ...significance.gaussian_null import GaussianNull
 from ...significance.null import draw_surrogates
 from ...significance.prewhitening import Prewhitener
 from ...significance.pvalues import exceedance, two_sided, two_sided_scores
-from ...significance.sign_flip import MIN_BLOCKS
+from ...significance.sign_flip import MIN_BLOCKS, sliding_blocks
 from . import battery
 from .filtered import FilterBank, strongest_filter
 
@@ -39,6 +39,7 @@ _MIN_PAIRS = 8
 _CACHED_VALUES = 1 << 15
 
 Measured = Mapping[str, Floats]
+Flips = Mapping[str, Floats | None]
 
 
 class Battery:
@@ -49,7 +50,14 @@ class Battery:
         self.scale = LocalScale(time, process.instrument)
         self.bank = FilterBank(whiten or Prewhitener(process), self.scale)
         self.statistics = {"skewness": battery.Skewness(), "kurtosis": battery.Kurtosis(self.scale)}
+        self.blocks = sliding_blocks(time, process.memory)
         self.left_out: list[str] = []
+        if unfit := self.bank.unfit:
+            names = ", ".join(f"{one.kind} at {one.width_days:.3g} d" for one in unfit)
+            self.left_out.append(
+                f"The process misjudges how much the data vary after some filters ({names}), so "
+                "those are left out of the verdict."
+            )
         # The margin takes in the next night, at whatever hour it was observed.
         timescale = process.rotation_period or process.correlation_time
         self.lag_days = max(timescale / 4, 1.5 * usual_spacing(time))
@@ -86,11 +94,38 @@ class Battery:
             found["bispectrum"] = coherence(standardised)
         return found
 
+    def sign_flips(self, count: int, rng: np.random.Generator) -> Flips:
+        """Return each test's statistic and then its values under flips; None where it has none."""
+        observed, blocks, flips = self.process.observed, self.blocks, dict.fromkeys(FOURTH_ORDER)
+        for name, statistic in self.statistics.items():
+            flips[name] = statistic.sign_flips(observed, blocks, count, rng)
+        flips["filtered_skewness"] = None
+        if blocks is not None:
+            filters, outputs = self.bank.filters, self.bank.outputs(self.process.reduction.value)
+            terms = np.zeros((blocks.piece.max() + 1, len(filters)))
+            for column, one, values in zip(terms.T, filters, outputs, strict=True):
+                np.add.at(column, blocks.piece[one.centres], battery.third_moment_terms(values))
+            flips["filtered_skewness"] = np.append(*blocks.largest(terms, count, rng))
+        return flips
+
+    def floors(
+        self, count: int, rng: np.random.Generator, flips: Flips | None = None
+    ) -> dict[str, float]:
+        """Return the least p-value of each test, if the null does not describe the data.
+
+        Its surrogates then decide nothing. A test falls back on its sign-flip, or else says 1.
+        """
+        if not self.process.misfit:
+            return {}
+        flips = flips or self.sign_flips(count, rng)
+        return {name: flip_pvalue(pool) or 1.0 for name, pool in flips.items()}
+
     def run(
         self,
         count: int,
         rng: np.random.Generator,
         clip: Callable[[Floats], Floats] = np.asarray,
+        flips: Flips | None = None,
     ) -> "Verdict":
         """Measure the data and `count` surrogates, each batch of them after `clip`."""
         batches = [self.measure(self.process.reduction.value[None])]
@@ -98,14 +133,22 @@ class Battery:
         batches += [
             self.measure(clip(rows)) for rows in draw_surrogates(self.bank.whiten, count, rng, size)
         ]
-        return Verdict({key: np.concatenate([one[key] for one in batches]) for key in batches[0]})
+        pooled = {key: np.concatenate([one[key] for one in batches]) for key in batches[0]}
+        return Verdict(pooled, self.floors(count, rng, flips))
+
+
+def flip_pvalue(pool: Floats | None) -> float | None:
+    return None if pool is None else float(two_sided(pool[0], pool[1:], symmetric=True))
 
 
 class Verdict:
-    """Compares row 0 of each `pooled` statistic, the data, with the surrogates in the others."""
+    """Compares row 0 of each `pooled` statistic, the data, with the surrogates in the others.
 
-    def __init__(self, pooled: Measured) -> None:
-        self.pooled = pooled
+    No test's own p-value is allowed below its entry in `floors`.
+    """
+
+    def __init__(self, pooled: Measured, floors: Mapping[str, float]) -> None:
+        self.pooled, self.floors = pooled, floors
         self.statistics = {name: pooled[name] for name in WEIGHTS if name in pooled}
         self.best_filter: dict[str, int] = {}
         for name in ("filtered_skewness", "filtered_kurtosis"):
@@ -117,26 +160,26 @@ class Verdict:
             name: two_sided_scores(pool, symmetric=name not in FOURTH_ORDER) + np.log(WEIGHTS[name])
             for name, pool in self.statistics.items()
         }
+        for name, floor in floors.items():
+            scores = self.test_scores[name]
+            scores[0] = min(scores[0], np.log(WEIGHTS[name] / floor))
         self.scores = np.max(list(self.test_scores.values()), axis=0)
 
     @cached_property
     def pvalues(self) -> dict[str, float]:
         """Each test's own p-value."""
         return {
-            name: float(two_sided(pool[0], pool[1:], symmetric=name not in FOURTH_ORDER))
-            for name, pool in self.statistics.items()
+            name: max(self.surrogate_pvalue(name), self.floors.get(name, 0.0))
+            for name in self.statistics
         }
+
+    def surrogate_pvalue(self, name: str) -> float:
+        pool = self.statistics[name]
+        return float(two_sided(pool[0], pool[1:], symmetric=name not in FOURTH_ORDER))
 
     @property
     def clearest(self) -> str:
         return max(self.test_scores, key=lambda name: self.test_scores[name][0])
 
-    def pvalue(self, floors: Mapping[str, float] | None = None) -> float:
-        """Return the verdict's p-value, with no test's own allowed below its entry in `floors`."""
-        score = max(
-            min(scores[0], np.log(WEIGHTS[name] / floors[name]))
-            if floors and name in floors
-            else scores[0]
-            for name, scores in self.test_scores.items()
-        )
-        return float(exceedance(score, self.scores[1:]))
+    def pvalue(self) -> float:
+        return float(exceedance(self.scores[0], self.scores[1:]))

@@ -17,10 +17,9 @@ from ...errors import FenrirWarning, InputError, WarningLog, warning_kind
 from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import Reduction
 from ...significance.gaussian_null import GaussianNull
-from ...significance.sign_flip import sliding_blocks
 from ..gaussianity import caveats
 from ..gaussianity.causes.attribution import find_artefacts, name_cause
-from ..gaussianity.diagnose import _each_test, diagnose
+from ..gaussianity.diagnose import diagnose
 from ..gaussianity.result import Diagnosis
 from ..planets.signals import remaining_signals
 from ..preparation import Prepared, prepare, reading_log
@@ -255,11 +254,7 @@ def _channel(
         name == joint.velocity,
     )
     process, count = battery.process, verdict.scores.size - 1
-    misfit, floors = list(caveats.about_the_fit(process)), {}
-    if misfit:
-        tests = _each_test(battery, verdict, sliding_blocks(process.time, process.memory), rng, rng)
-        floors = {key: test.pvalue_block for key, test in tests.items() if test.pvalue_block}
-    pvalue, cause = verdict.pvalue(floors), None
+    misfit, pvalue, cause = list(caveats.about_the_fit(process)), verdict.pvalue(), None
     messages = [*caveats.about_the_input(process, alpha, count), *misfit]
     if pvalue <= alpha:
         artefacts = find_artefacts(battery.bank.whiten, None, rotation_period, verdict, True, rng)
@@ -281,7 +276,7 @@ def _channel(
         pvalue_corrected=joint.corrected(name, pvalue),
         cause=cause,
         skewness=float(verdict.pooled["skewness"][0]),
-        tests=FrozenMapping({k: max(p, floors.get(k, 0.0)) for k, p in verdict.pvalues.items()}),
+        tests=FrozenMapping(verdict.pvalues),
         lead=lead,
         cross_moments=joint.cross_moments(name, rng if doubtful else None),
         residuals=process.reduction.residual_series(),

@@ -2,7 +2,7 @@
 
 Each channel keeps its own fitted process, which turns unit white noise into a surrogate. Only the
 white noises are tied together: they get the coherence and the phase, frequency by frequency, of the
-channels' whitened residuals. So a channel alone has exactly the surrogates that it has in a test of
+channels' whitened residuals. So each channel keeps the covariance that it has in a test of
 its own, and the cost is linear in the epochs.
 """
 
@@ -59,7 +59,7 @@ class JointNull:
         spectra = fft.rfft(normals.reshape(len(normals), -1, self._length))
         white = fft.irfft((self._mixing @ spectra.T).T, self._length)
         parts = zip(self.processes, self._slots, white.swapaxes(0, 1), strict=True)
-        return np.hstack([one.surrogates(noise[:, slots]) for one, slots, noise in parts])
+        return np.hstack([one.coloured(noise[:, slots]) for one, slots, noise in parts])
 
     def _coherence(self, reach: int) -> Complexes:
         """Return the innovations' smoothed complex coherence, by (frequency, channel, channel)."""

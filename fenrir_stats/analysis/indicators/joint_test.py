@@ -47,7 +47,10 @@ class JointTest:
         for drawn in draw_surrogates(null, count, rng, rows):
             batches.append(self._measure(dict(zip(processes, null.split(drawn), strict=True))))
         own, cross = zip(*batches, strict=True)
-        self.verdicts = {name: Verdict(_pooled([one[name] for one in own])) for name in processes}
+        self.verdicts = {
+            name: Verdict(_pooled([one[name] for one in own]), battery.floors(count, rng))
+            for name, battery in self.batteries.items()
+        }
         self._moments = _pooled(list(cross))
 
         # The velocity, all the indicators and all the cross moments each get a third of the alarms.

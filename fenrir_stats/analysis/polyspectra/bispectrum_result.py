@@ -115,11 +115,14 @@ class Bispectrum(Report):
         self._require_segments("A p-value", MIN_SEGMENTS)
         count, transform = self.settings["n_resamples"], self._transform
         for_draws, for_flips = np.random.default_rng([self._seed, 1]).spawn(2)
-        draws = None
+        draws, doubtful = None, False
         if transform is not None:
+            doubtful = transform.channels.warn_of_misfit(
+                "So every p-value must pass the sign-flip as well, at a cost in power."
+            )
             width = 2 * self._spectra[0].size
             draws = map(transform, transform.channels.surrogates(count, for_draws, width))
-        return map_significance(self._spectra, self._segments, draws, count, for_flips)
+        return map_significance(self._spectra, self._segments, draws, count, for_flips, doubtful)
 
     @property
     def pvalue(self) -> float:

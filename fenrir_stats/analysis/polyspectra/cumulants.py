@@ -291,6 +291,7 @@ def trispectrum(
         return [s * scale for s, scale in zip(transform(binned)[:2], scales, strict=True)]
 
     for_draws, for_errors = check.generator(rng).spawn(2)
+    data.warn_of_misfit("So the bias that its surrogates measure may be wrong.")
     draws = data.surrogates(count, for_draws, transform.frequency.size**2)
     bias = sum(power_cumulant(*scaled(batch)).sum(axis=0) for batch in draws) / count
     spectra = scaled(data.observed)

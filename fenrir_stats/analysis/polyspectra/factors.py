@@ -108,6 +108,17 @@ class Factors:
             for name, reduction in self.reductions.items()
         }
 
+    def warn_of_misfit(self, consequence: str) -> bool:
+        """Warn, once, of each channel whose null does not describe it, and say if any."""
+        for name, null in self.nulls.items():
+            where = f"In {name}: " * (len(self.nulls) > 1)
+            if (
+                null.misfit
+                and (text := f"{where}{null.misfit} {consequence}") not in self.log.texts
+            ):
+                self.log(text, "poor_fit")
+        return any(null.misfit for null in self.nulls.values())
+
     def surrogates(
         self, count: int, rng: np.random.Generator, width: int = 1
     ) -> Iterator[dict[str, Floats]]:

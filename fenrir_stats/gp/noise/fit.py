@@ -1,8 +1,10 @@
 """Fit the default null to data, adding each term only where the data support it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from ...estimate.sampling import usual_spacing
 from ...inference.optimize import maximize
 from ...preprocess.reduction import Detrender
 from .coordinates import Coordinates
+from .harmonics import more_harmonics, quasi_periodic
 from .likelihood import NoiseLikelihood
 from .model import NoiseModel, Rotation
 
@@ -29,8 +32,14 @@ _SMOOTH_SCALES = (0.25, 0.5, 1.0)
 _SMOOTH_DEFICIT = 4.0
 # The cost in ln L of error bars e times those stated: they grow only where the data ask for it.
 _ERROR_SCALE_PENALTY = 3.0
+# Data are precise if a quarter of them are predicted to this part of their scatter.
+_PRECISE = 0.25
 _MOST_TURNS = 1e6
 _REWEIGHTINGS = 8
+# The points times the square of the rank, which set the time and memory of a likelihood.
+_MOST_ENTRIES = 1e7
+# Up to here that allows every harmonic, even with steep envelopes.
+_MOST_STEEP_POINTS = 400
 
 Scored = tuple[float, NoiseModel]
 
@@ -71,7 +80,8 @@ class NoiseFitter:
             if guide is None and rotating[0] < best[0] + _ROTATION_GAIN:
                 break
             best = self._with_drifts(rotating, rotation_period)
-        return self._smoothed(best, rotation_period)[1].scaled(self.scale)
+        best = self._with_harmonics(self._smoothed(best, rotation_period), rotation_period)
+        return best[1].scaled(self.scale)
 
     def plain_likelihood(self, model: NoiseModel) -> float:
         """Return ln L at the best linear parameters. Unlike the restricted, it compares designs."""
@@ -117,12 +127,14 @@ class NoiseFitter:
             best = richer
         return best
 
+    def _period_range(self, guide: float | None) -> tuple[float, float]:
+        if guide is None:
+            return max(min(self.spacing, 0.7) * 2, self.span / 2e4), self.span / 2
+        return guide / 1.15, guide * 1.15
+
     def _rotation_starts(self, model: NoiseModel, guide: float | None) -> list[Scored]:
         """Return the two most promising starts: broad bumps on a grid, and periodogram peaks."""
-        if guide is None:
-            shortest, longest = max(min(self.spacing, 0.7) * 2, self.span / 2e4), self.span / 2
-        else:
-            shortest, longest = guide / 1.15, guide * 1.15
+        shortest, longest = self._period_range(guide)
         if longest <= shortest:
             return []
         value, size = self.value, 1.0
@@ -161,6 +173,53 @@ class NoiseFitter:
             if score > best[0] - (_SMOOTH_DEFICIT if len(group) == len(terms) else 0):
                 best = max(best, self._optimise(start, guide), key=_score)
         return best
+
+    def _with_harmonics(self, best: Scored, guide: float | None) -> Scored:
+        """Go beyond three harmonics where the data resolve them.
+
+        What precise data hold in higher harmonics bends every other term, the period included. So
+        for those the search also starts afresh, from the usual quasi-periodic kernel.
+        """
+        if (start := self._quasi_periodic_start(best[1], guide)) is not None:
+            afresh = self._lengthened(self._optimise(start, guide), guide)
+            if _score_less_parameters(afresh) > _score_less_parameters(best):
+                return self._with_drifts(afresh, guide)
+        return self._lengthened(best, guide)
+
+    def _quasi_periodic_start(self, model: NoiseModel, guide: float | None) -> NoiseModel | None:
+        """Return the most promising such kernel, or None unless the data are precise."""
+        shortest, longest = self._period_range(guide)
+        unpredicted = self.likelihood.covariance(model).innovation_variance
+        if longest <= shortest or np.quantile(unpredicted, 0.25) > _PRECISE**2:
+            return None
+        white = model.white_variance(self.error, self.instrument)
+        noise = float(np.sqrt(np.quantile(np.maximum(white, unpredicted / 16), 0.25)))
+        # Without error bars a rough term may have stood in for the white noise.
+        missing = max(noise**2 - np.quantile(white, 0.25), 0)
+        model = replace(model, jitters=tuple(np.sqrt(np.square(model.jitters) + missing).tolist()))
+        peaks = strongest_frequencies(
+            self.time, self.value, self.weight, 1 / longest, 1 / shortest, count=3
+        )
+        periods = [*(spin.period for spin in model.rotations), *(1 / peaks)]
+        periods += [k * p for p in periods[:2] for k in (2, 3) if k * p < longest]
+        model = replace(model, steep=self.time.size <= _MOST_STEEP_POINTS)
+        shape = partial(quasi_periodic, model, noise=noise)
+        if not (trials := self._affordable(shape(p, 3.0, 1.5) for p in periods)):
+            return None
+        period = _period(self._ranked(trials)[0][1])
+        trials = self._affordable(shape(period, *pair) for pair in product((1.5, 3, 6), (1.5, 3)))
+        return self._ranked(trials)[0][1]
+
+    def _lengthened(self, best: Scored, guide: float | None) -> Scored:
+        while longer := self._affordable(more_harmonics(best[1])):
+            start = self._ranked(longer)[0]
+            if _score_less_parameters(start) < _score_less_parameters(best):
+                break
+            best = self._optimise(start[1], guide)
+        return best
+
+    def _affordable(self, models: Iterable[NoiseModel]) -> list[NoiseModel]:
+        return [model for model in models if self.time.size * model.rank**2 <= _MOST_ENTRIES]
 
     def _ranked(self, models: list[NoiseModel]) -> list[Scored]:
         scored = [(self.likelihood(model) - _penalty(model), model) for model in models]
@@ -220,6 +279,12 @@ def _weighted_residual(value: Floats, error: Floats, design: Floats) -> tuple[Fl
 
 def _score(scored: Scored) -> float:
     return scored[0]
+
+
+def _score_less_parameters(scored: Scored) -> float:
+    """Akaike's criterion: each parameter must raise ln L by one."""
+    model = scored[1]
+    return scored[0] - len(model.signal_amplitudes) - len(model.decays) - len(model.rotations)
 
 
 def _period(model: NoiseModel) -> float:

@@ -34,8 +34,7 @@ class NoiseLikelihood:
 
     def covariance(self, model: NoiseModel) -> BareCovariance:
         """Return the model's covariance, in memory that the next call may reuse."""
-        sinusoids = model.sinusoids
-        rank = len(sinusoids) + int(np.count_nonzero(sinusoids[:, 3]))
+        sinusoids, rank = model.sinusoids, model.rank
         if rank not in self._by_rank:
             # Long series take gigabytes at high ranks, so few are kept.
             self._by_rank = dict(list(self._by_rank.items())[-2:])

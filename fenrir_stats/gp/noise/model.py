@@ -2,9 +2,11 @@
 
 Each correlated term has an envelope in the lag τ. A rough one is exp(−|τ|/T). A smooth one is the
 squared exponential exp(−τ²/2T²), in the semiseparable form of Delisle, Unger, Hara & Ségransan
-(2022), which is good to 1% of the variance.
+(2022), which is good to 1% of the variance. Its spectrum falls as f⁻⁶, and very precise data can
+tell that from a Gaussian's. A `steep` model's falls as f⁻¹², at twice the rank.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -16,12 +18,28 @@ from spleaf.cov import Cov
 from ..._checks import Floats, Integers
 from ..covariance import Covariance
 
-HARMONICS = 3
 # An envelope is Σ exp(−λx) (a cos νx + b sin νx) with x = |τ|/T, over rows of (a, b, λ, ν).
-_ROUGH = [(1.0, 0.0, 1.0, 0.0)]
+_ROUGH = ((1.0, 0.0, 1.0, 0.0),)
 _DAMPING, _RATIO = 1.091, 1.327
 _COSINE = (1 - 2 / _RATIO**2) / 3
-_SMOOTH = [(1 - _COSINE, 0.0, _DAMPING, 0.0), (_COSINE, 1 / _RATIO, _DAMPING, _RATIO * _DAMPING)]
+_SMOOTH = ((1 - _COSINE, 0.0, _DAMPING, 0.0), (_COSINE, 1 / _RATIO, _DAMPING, _RATIO * _DAMPING))
+Shape = tuple[tuple[float, ...], ...]
+
+
+@cache
+def _steep(order: int = 6) -> Shape:
+    """The envelope whose spectrum is 1 over the Taylor series of exp(ω²/2), to an even `order`.
+
+    Each pair of its poles is one damped sinusoid (Hartikainen & Särkkä 2010).
+    """
+    series = np.zeros(2 * order + 1)
+    series[::2] = [1 / (2**k * math.factorial(k)) for k in range(order + 1)]
+    denominator = np.polynomial.Polynomial(series)
+    poles = np.array([pole for pole in denominator.roots() if min(pole.real, pole.imag) > 0])
+    weights = 1j / denominator.deriv()(poles)
+    weights /= weights.real.sum()
+    rows = np.column_stack([weights.real, -weights.imag, poles.imag, poles.real])
+    return tuple(map(tuple, rows.tolist()))
 
 
 @dataclass(frozen=True)
@@ -60,6 +78,7 @@ class NoiseModel:
     rotations: tuple[Rotation, ...] = ()
     smooth: frozenset[int] = frozenset()
     error_scale: float = 1.0
+    steep: bool = False
 
     def scaled(self, factor: float) -> "NoiseModel":
         """Return the model of the values and error bars times `factor`."""
@@ -74,7 +93,7 @@ class NoiseModel:
     def layout(self) -> Layout:
         terms = [((0,), index in self.smooth) for index in range(len(self.amplitudes))]
         spins = [(tuple(range(1, len(s.amplitudes) + 1)), s.smooth) for s in self.rotations]
-        return _layout((*terms, *spins))
+        return _layout((*terms, *spins), _steep() if self.steep else _SMOOTH)
 
     @property
     def signal_amplitudes(self) -> list[float]:
@@ -100,6 +119,11 @@ class NoiseModel:
         rows[:, 3] += self.rotation_frequencies()
         return rows
 
+    @property
+    def rank(self) -> int:
+        """Of the semiseparable matrix: one for each real exponential, and two for each wave."""
+        return len(self.sinusoids) + int(np.count_nonzero(self.sinusoids[:, 3]))
+
     def white_variance(self, error: Floats, instrument: Integers) -> Floats:
         return (self.error_scale * error) ** 2 + np.square(self.jitters)[instrument]
 
@@ -115,12 +139,12 @@ class NoiseModel:
 
 
 @cache
-def _layout(terms: tuple[tuple[tuple[int, ...], bool], ...]) -> Layout:
+def _layout(terms: tuple[tuple[tuple[int, ...], bool], ...], smooth_shape: Shape) -> Layout:
     """Expand each term, given as its harmonics and whether it is smooth."""
     owners = [(index, k, smooth) for index, (orders, smooth) in enumerate(terms) for k in orders]
     shapes, indices = [], []
     for amplitude, (index, harmonic, smooth) in enumerate(owners):
-        for a, b, damping, frequency in _SMOOTH if smooth else _ROUGH:
+        for a, b, damping, frequency in smooth_shape if smooth else _ROUGH:
             # A harmonic times an oscillating envelope is a pair of side bands.
             signs = (1, -1) if harmonic and frequency else (1,)
             shapes += [(a / len(signs), s * b / len(signs), damping, s * frequency) for s in signs]
