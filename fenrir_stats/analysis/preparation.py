@@ -7,10 +7,12 @@ from typing import Any
 
 from ..data import Series
 from ..data.indicators.kinds import kind_of
+from ..data.sampling import is_light_curve
 from ..errors import WarningLog
 from ..preprocess.options import Preprocessing
 from ..preprocess.planets import AUTO
 from ..preprocess.reduction import Reduction
+from .light_curves.screen import screen
 from .planets.activity.guides import indicators_in_file
 from .planets.fit import fit_orbits
 from .planets.result import Orbits
@@ -51,19 +53,39 @@ def _indicators_beside(velocity: str, channels: Mapping[str, Series]) -> dict[st
     return indicators_in_file(channels[velocity]) or given
 
 
+def screened(
+    channels: Mapping[str, Series],
+    preprocessing: Preprocessing,
+    log: WarningLog,
+    rotation_period: float | None = None,
+) -> dict[str, Series]:
+    """Return the channels with each light curve in bins, and without its transits and flares."""
+    found = dict(channels)
+    for position, (name, series) in enumerate(channels.items()):
+        if is_light_curve(series, name):
+            options = preprocessing.trend_only() if position else preprocessing
+            found[name] = screen(series, options, log, rotation_period)
+    return found
+
+
 def prepare(
     channels: Mapping[str, Series],
     preprocessing: Preprocessing,
     rotation_period: float | None = None,
     given: Iterable[str] = (),
+    *,
+    as_given: bool = False,
 ) -> Prepared:
     """Bin and detrend every channel. Periods and regressors are removed from the first alone.
 
     Planets move the channel "rv" or, without that name, the first. Where `channels` were picked
     from others, `given` names them all in the user's order. A known `rotation_period` guides the
-    planets' noise model, and keeps a search from taking the rotation for a planet.
+    planets' noise model, and keeps a search from taking the rotation for a planet. Light curves
+    are `screened` unless taken `as_given`, as a covariance built on their epochs requires.
     """
     log, reductions, planets = reading_log(channels), {}, None
+    if not as_given:
+        channels = screened(channels, preprocessing, log, rotation_period)
     names = [*given, *channels]
     velocity = "rv" if "rv" in names else next(name for name in names if name in channels)
     for position, (name, series) in enumerate(channels.items()):
@@ -78,3 +100,9 @@ def prepare(
         else:
             reductions[name] = Reduction(series, options, log)
     return Prepared(reductions, log, planets)
+
+
+def screening_notes(channels: Mapping[str, Series]) -> list[str]:
+    """Return in sentences what was done to the light curves among these channels."""
+    records = (series._light_curve for series in channels.values())
+    return [text for record in records if record is not None for text in record.summary()]

@@ -3,11 +3,13 @@
 Several files make a survey: one row a star, with p-values corrected for their number. So do a
 folder, a table of many stars with --by-star, and --value given more than once. --plot and --report
 then show the survey as a whole. With --table, the same command resumes an interrupted run. The exit
-status is 1 when some of the stars failed, and 2 when all did.
+status is 1 when some of the stars failed, and 2 when all did. With --join the files are those of
+one star, such as the quarters or sectors of its light curve.
 
 examples:
   fenrir-stats test star.rdb --bin-hours 24 --report star.html
   fenrir-stats test *.rdb --table survey.csv --workers 4
+  fenrir-stats test sector*.fits --join
   fenrir-stats test catalogue.csv --by-star
 """
 
@@ -20,13 +22,14 @@ from ..errors import InputError, WarningLog
 from ..report.document import printable
 from ..report.files import check_outputs, json_line, write_atomic, write_plot
 from . import options
-from .reading import add_reading_arguments, reading_options
+from .reading import add_reading_arguments, read_star, reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", help="a table, or a folder of them")
     add_reading_arguments(parser)
     parser.add_argument("--by-star", action="store_true", help="test each star of a table of many")
+    parser.add_argument("--join", action="store_true", help="the files are of one star: join them")
     options.add_trend_arguments(parser)
     parser.add_argument(
         "--planet-table",
@@ -56,7 +59,11 @@ def run(arguments: argparse.Namespace) -> int:
     chosen = options.trend_options(arguments) | options.significance_options(arguments)
     reading = reading_options(arguments, several_values=True)
     by_star = arguments.by_star or ("star_column" in reading and "star" not in reading)
-    if len(arguments.files) > 1 or folders or by_star or isinstance(reading.get("value"), list):
+    if arguments.join:
+        if by_star:
+            raise InputError("--join makes one star of the files, and --by-star many: give one.")
+        arguments.files = [*(one for one in arguments.files if one not in folders), *inside]
+    elif len(arguments.files) > 1 or folders or by_star or isinstance(reading.get("value"), list):
         return _several(
             arguments,
             chosen | reading | {"by_star": by_star, "planet_table": arguments.planet_table},
@@ -71,7 +78,6 @@ def _one(arguments: argparse.Namespace, chosen: dict[str, Any]) -> int:
     from ..analysis.gaussianity.diagnose import diagnose
     from ..analysis.surveys.result import Survey, corrected
     from ..analysis.surveys.run import failure
-    from ..data import read
 
     def save_row(report: dict[str, Any]) -> None:
         if arguments.table:
@@ -80,7 +86,7 @@ def _one(arguments: argparse.Namespace, chosen: dict[str, Any]) -> int:
             write_atomic(arguments.table, alone.to_csv())
 
     try:
-        result = diagnose(read(arguments.files[0], **reading_options(arguments)), **chosen)
+        result = diagnose(read_star(arguments), **chosen)
     except InputError as error:
         # A slip of the hand must not cost the table of an earlier run.
         if arguments.table and not os.path.exists(arguments.table):

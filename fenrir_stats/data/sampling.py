@@ -25,6 +25,13 @@ def usual_spacing(time: Floats) -> float:
     return float(gaps[gaps.size // 2] + gaps[(gaps.size - 1) // 2]) / 2 if gaps.size else 1.0
 
 
+def cadence_of(time: Floats) -> float:
+    """Return the step between exposures, even where half of them are missing."""
+    gaps = np.diff(time)
+    gaps = gaps[gaps > 1e-8]
+    return float(np.median(gaps[gaps <= 1.5 * np.quantile(gaps, 0.2)])) if gaps.size else 1.0
+
+
 def longest_daytime(time: Floats) -> tuple[float, float]:
     """Return the middle and the length of the longest time of day with no epoch, from time[0]."""
     clock = np.sort(np.round(time - time[0], 7) % 1)
@@ -47,6 +54,8 @@ def is_light_curve(series: Series, channel: str | None = None) -> bool:
     Values with none of these are photometry if they lie near 1, as a relative flux does, or if
     they were taken round the clock at a space telescope's cadence.
     """
+    if series._light_curve is not None:
+        return True
     column = names.split_unit(series.source.columns.get("value") or "")[0]
     if units.metres_per_second(series.unit):
         return False
@@ -62,6 +71,17 @@ def is_light_curve(series: Series, channel: str | None = None) -> bool:
     if 0.8 < low < high < 1.2:
         return True
     return usual_spacing(series.time) <= _SPACE_CADENCE and is_round_the_clock(series.time)
+
+
+def has_nights(series: Series) -> bool:
+    """Say whether a series may come from the ground. Daily photometry is taken to be from space."""
+    whole = series if series._light_curve is None else series._light_curve.series
+    is_daily = is_light_curve(series) and usual_spacing(whole.time) > 0.9
+    return not (is_daily or is_round_the_clock(whole.time))
+
+
+def is_magnitude(series: Series) -> bool:
+    return "mag" in f"{series.unit} {series.source.columns.get('value')}".lower()
 
 
 def default_channel(series: Series) -> str:

@@ -100,6 +100,8 @@ class Series(Result):
     order: Integers
     source: Source
     _sheet: screening.SourceTable | None
+    # How these points were made from a light curve, if they were.
+    _light_curve: Any = None
 
     def __init__(
         self, time: Any, value: Any, error: Any = None, instrument: Any = None, unit: Any = None

@@ -90,7 +90,7 @@ def _split_once(spectra: Triple, axes: tuple[int, ...]) -> list[Floats]:
     for spectrum in spectra:
         if id(spectrum) not in split:
             moved = spectrum.transpose(axes)
-            parts = split[id(spectrum)] = np.empty((2, *moved.shape))
+            parts = split[id(spectrum)] = np.empty((2, *moved.shape), moved.real.dtype)
             parts[0], parts[1] = moved.real, moved.imag
     return [split[id(spectrum)] for spectrum in spectra]
 
@@ -135,8 +135,12 @@ def _coherence(
 ) -> tuple[Floats, Integers]:
     draws = x.shape[3]
     largest, reached = np.zeros(draws), np.zeros(first.size, dtype=np.intp)
-    block_r, block_i = np.zeros(draws), np.zeros(draws)
-    sum_r, sum_i, norm = np.zeros(draws), np.zeros(draws), np.zeros(draws)
+    block_r, block_i = np.zeros(draws, x.dtype), np.zeros(draws, x.dtype)
+    sum_r, sum_i, norm = (
+        np.zeros(draws, x.dtype),
+        np.zeros(draws, x.dtype),
+        np.zeros(draws, x.dtype),
+    )
     for cell in range(first.size):
         i, j, start = first[cell], second[cell], 0
         for stop in stops:

@@ -73,7 +73,7 @@ class SegmentTransform:
 
     y are the values, v their weights and h the taper. `frequency` is k/days for k below
     `frequencies`, or those given. `density` is Σhv / ∫h dt for each segment, the factor between X
-    and the transform of the continuous signal.
+    and the transform of the continuous signal. It may be computed in `single` precision.
     """
 
     def __init__(
@@ -84,7 +84,10 @@ class SegmentTransform:
         frequencies: int | Floats,
         taper: str | None,
         method: str = "auto",
+        *,
+        single: bool = False,
     ) -> None:
+        self._real, self._complex = (np.float32, np.complex64) if single else (float, complex)
         self.days = days = segments.days
         self.cycles = np.arange(frequencies) if isinstance(frequencies, int) else frequencies * days
         self.frequency = self.cycles / days
@@ -111,11 +114,11 @@ class SegmentTransform:
 
     def __call__(self, values: Floats) -> Complexes:
         """Return the transforms, of shape (..., segments, frequencies)."""
-        rows = values.reshape(-1, values.shape[-1])
-        spectra = np.empty((len(self.slices), len(rows), self.cycles.size), dtype=complex)
+        rows = values.reshape(-1, values.shape[-1]).astype(self._real, copy=False)
+        spectra = np.empty((len(self.slices), len(rows), self.cycles.size), dtype=self._complex)
         for index, part in enumerate(self.slices):
             if self._direct[values.ndim > 1]:
-                np.matmul(rows[:, part], self._matrices[index], out=spectra[index].view(float))
+                np.matmul(rows[:, part], self._matrices[index], out=spectra[index].view(self._real))
             else:
                 centred = rows[:, part] - (rows[:, part] @ self.shares[index])[:, None]
                 spectra[index] = self._nonuniform_fft(index, centred * self.gains[index])
@@ -134,10 +137,16 @@ class SegmentTransform:
     @cached_property
     def _matrices(self) -> list[Floats]:
         """For each segment, the real matrix that takes its values to its interleaved transform."""
-        matrices = []
+        matrices, last = [], None
         for fraction, gain, share in zip(self.fractions, self.gains, self.shares, strict=True):
+            # Even epochs repeat the last segment's matrix, which then stays in the cache.
+            if last and all(map(np.array_equal, last, (fraction, gain))):
+                matrices.append(matrices[-1])
+                continue
             waves = gain[:, None] * np.exp(1j * (-2 * np.pi * np.outer(fraction, self.cycles)))
-            matrices.append((waves - np.outer(share, waves.sum(axis=0))).view(float))
+            waves -= np.outer(share, waves.sum(axis=0))
+            matrices.append(waves.view(float).astype(self._real, copy=False))
+            last = fraction, gain
         return matrices
 
     def _nonuniform_fft(self, index: int, strengths: Floats) -> np.ndarray:

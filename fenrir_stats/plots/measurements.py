@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 
 from .._checks import Floats
-from .style import ALERT, BLANK, PALETTE, axes, legend_above, literal, time_axis
+from .style import ALERT, BLANK, DATA, PALETTE, axes, legend_above, literal, time_axis
 
 # A gap is cut if it lasts this many days, or this share of the span, and many usual steps.
 _GAP_DAYS, _GAP_SHARE, _GAP_STEPS = 40.0, 0.2, 8.0
@@ -124,3 +124,31 @@ def cut_gaps(ax: Axes, shown: Floats) -> None:
         minor_locator=NullLocator(),
     )
     ax.set_xlabel(f"{ax.get_xlabel()}, with the gaps cut out")
+
+
+def draw_left_out(ax: Axes, time: Floats, value: Floats, kept: Any, unit: str | None) -> None:
+    """Draw a long light curve, with the points that are not `kept` in another colour."""
+    for rows, colour in ((~kept, ALERT), (kept, DATA)):
+        ax.plot(time[rows], value[rows], ".", color=colour, ms=1.5, mew=0, rasterized=True)
+    time_axis(ax)
+    ax.set_ylabel(literal(f"flux ({unit})" if unit else "flux"))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    cut_gaps(ax, seasons(time))
+
+
+def draw_folded_transit(
+    ax: Axes, time: Floats, value: Floats, kept: Any, period: float, middle: float, hours: float
+) -> None:
+    """Draw the points about all the transits, each less the line through its `kept` neighbours."""
+    turn = np.round((time - middle) / period)
+    offset = 24 * (time - middle - turn * period)
+    near = np.flatnonzero(np.abs(offset) < hours)
+    flat = np.full(time.size, np.nan)
+    for rows in np.split(near, np.flatnonzero(np.diff(turn[near])) + 1):
+        beside = rows[kept[rows]]
+        if beside.size and offset[beside].min() < 0 < offset[beside].max():
+            line = np.polyfit(offset[beside], value[beside], 1)
+            flat[rows] = value[rows] - np.polyval(line, offset[rows])
+    for rows, colour in ((~kept, ALERT), (kept, DATA)):
+        ax.plot(offset[rows], flat[rows], ".", color=colour, ms=2.5, mew=0, rasterized=True)
+    ax.set(xlabel=f"hours from the transit, every {period:.6g} d", ylabel="change of flux")

@@ -1,6 +1,7 @@
 """Bins in time, per instrument, that keep nights whole."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -25,12 +26,15 @@ class Bins:
     def size(self) -> int:
         return int(self.index.max()) + 1
 
+    @cached_property
+    def is_identity(self) -> bool:
+        return np.array_equal(self.index, np.arange(self.index.size))
+
     def mean(self, values: Floats) -> Floats:
         """Return the weighted mean in each bin, along the last axis."""
-        points = np.arange(self.index.size)
-        if np.array_equal(self.index, points):
+        if self.is_identity:
             return values
-        matrix = sparse.csr_array((self.share, (self.index, points)))
+        matrix = sparse.csr_array((self.share, (self.index, np.arange(self.index.size))))
         return np.ascontiguousarray((matrix @ values.T).T)
 
     def spread(self, values: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Floats
+from ..data.sampling import is_light_curve
 from ..data.series import Series
 from ..errors import InputError, Warn, warn
 from .binning import make_bins
@@ -57,14 +58,18 @@ class Reduction:
         warn: Warn = warn,
         orbits: Sequence[LinearisedOrbit] = (),
     ) -> None:
-        degree, hours = preprocessing.trend_degree, preprocessing.bin_hours
+        applied = {}
+        if (screening := series._light_curve) is not None:
+            applied = screening._settings(preprocessing)
+            preprocessing = screening._still_to_apply(preprocessing)
+        degree, hours = preprocessing.trend_degree, preprocessing.bin_hours or None
         periods = preprocessing.remove_periods
         columns = regressor_columns(series, preprocessing.regressors)
         self.kepmodel = kepmodel_fit(preprocessing.planets, series)
         if self.kepmodel:
             series = series._replace(value=series.value - self.kepmodel.held)
             columns |= new_regressors(series, degree, periods, columns, self.kepmodel.fitted)
-        if hours == 0:
+        if preprocessing.bin_hours == 0 and not is_light_curve(series):
             raise InputError("bin_hours must be positive, except for a light curve: leave it out.")
         self.kept = kept_points(series, preprocessing, warn)
         for name, column in columns.items():
@@ -80,7 +85,7 @@ class Reduction:
         self.series = series = series if self.kept.all() else series.select(self.kept)
         if series.time[-1] == series.time[0]:
             raise InputError("All points have the same time: check the time column.")
-        self.settings = preprocessing.keywords() | {"regressors": tuple(columns)}
+        self.settings = preprocessing.keywords() | applied | {"regressors": tuple(columns)}
         if preprocessing.has_planets:
             self.settings["planets"] = recorded_planets(preprocessing.planets)
 

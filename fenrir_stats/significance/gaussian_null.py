@@ -1,7 +1,7 @@
 """Gaussian surrogates: draws at the real epochs, put through the same steps as the data."""
 
 import copy
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +18,12 @@ from ..gp.noise.fit import NoiseFitter
 from ..gp.noise.model import NoiseModel
 from ..gp.noise.phases import PhaseRandomiser
 from ..preprocess.reduction import Detrender, Reduction
+from ..report.progress import progress_bar
 
 _PROBES = 15
 _CORRELATED = 0.25
+# A period that fits fewer times in the data is a cycle, and no rotation.
+_FEW_TURNS = 8
 # Of the innovations. New phases keep their correlation, and fail only when it is far from white.
 _TOLERATED_CORRELATION, _TOLERATED_WITH_PHASES = 0.1, 0.5
 
@@ -141,11 +144,7 @@ class GaussianNull:
     def describe(self) -> dict[str, Any]:
         """Return the process as plain values, in days and the unit of the series."""
         model = self.model
-        common = {
-            "fitted": model is not None,
-            "correlation_days": self.correlation_time,
-            "describes_data": self.misfit is None,
-        }
+        common = {"fitted": model is not None, "correlation_days": self.correlation_time}
         if model is None:
             return common
         return common | {
@@ -158,6 +157,25 @@ class GaussianNull:
             ],
             "quasi_periodic": [asdict(spin) for spin in model.rotations],
         }
+
+    def without_lines(self) -> Covariance:
+        """Return the covariance with each fast rotation's power spread smoothly over frequency.
+
+        Whitening by the null itself turns its lines into notches, and hides their couplings.
+        """
+        if (model := self.model) is None:
+            return self.covariance
+        data = self.reduction
+        time = data.series.time - data.series.time[0]
+        fast = [spin for spin in model.rotations if spin.period < time[-1] / _FEW_TURNS]
+        smeared = replace(
+            model,
+            amplitudes=(*model.amplitudes, *(float(np.linalg.norm(s.amplitudes)) for s in fast)),
+            timescales=(*model.timescales, *(spin.period / (2 * np.pi) for spin in fast)),
+            rotations=tuple(spin for spin in model.rotations if spin not in fast),
+        )
+        error = self.error_scale * data.raw_error
+        return smeared.covariance(time, error, data.series.instrument_index)
 
     def fitter(self, design: Floats) -> NoiseFitter:
         """Return the fitter of the unbinned data, with a design for those."""
@@ -175,7 +193,9 @@ class GaussianNull:
         for _ in range(3):
             error = self.error_scale * data.raw_error
             fitter = self.fitter(data.raw_design)
-            self.model = fitter.refit(start) if start else fitter.fit(self.rotation_period)
+            with progress_bar(None, "fits of the null") as bar:
+                fitter.on_progress = bar.update
+                self.model = fitter.refit(start) if start else fitter.fit(self.rotation_period)
             self.covariance = self.model.covariance(time - time[0], error, instrument)
             chi_squared = float(np.sum(self.innovations() ** 2))
             if chdtr(self.freedom, chi_squared) > 1e-3:

@@ -30,9 +30,16 @@ def draw_surrogates(
     null: Null, count: int, rng: np.random.Generator, batch: int | None = None
 ) -> Iterator[Floats]:
     """Yield `count` surrogates in batches of bounded memory. The batch size never changes them."""
+    return map(null.surrogates, draw_normals(null.size, count, rng, batch))
+
+
+def draw_normals(
+    size: int, count: int, rng: np.random.Generator, batch: int | None = None
+) -> Iterator[Floats]:
+    """Yield the normals of those surrogates."""
     with progress_bar(count, "surrogates") as bar:
-        for rows in batch_sizes(count, null.size, batch):
-            yield null.surrogates(rng.standard_normal((rows, null.size)))
+        for rows in batch_sizes(count, size, batch):
+            yield rng.standard_normal((rows, size))
             bar.update(rows)
 
 

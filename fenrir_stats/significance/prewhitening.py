@@ -12,21 +12,27 @@ from scipy import sparse
 
 from .._checks import Floats, Integers
 from ..estimate.filters import HighPass, filter_widths, gaussian_bumps
+from ..gp.covariance import Covariance
 from ..gp.gls import Projection
 from .gaussian_null import GaussianNull
 
 # Up to this many points, variances are exact and Π is a dense matrix, which is then the faster.
 _DENSE = 1000
-_PROBES = 256
+_PROBES, _BLOCK = 256, 16
 
 
 class Prewhitener:
-    """Applies a null's Π (see `gp.gls`) to binned values, and builds filters. Also a `Null`."""
+    """Applies a null's Π (see `gp.gls`) to binned values, and builds filters. Also a `Null`.
 
-    def __init__(self, process: GaussianNull) -> None:
+    Π may be that of another `covariance`, which changes what the filters take out and no more.
+    """
+
+    def __init__(self, process: GaussianNull, covariance: Covariance | None = None) -> None:
         self.process, self.time = process, process.reduction.time
-        self._projection = Projection(process.covariance, process.reduction.raw_design)
-        self._matrix = None
+        self._projection = Projection(
+            covariance or process.covariance, process.reduction.raw_design
+        )
+        self._matrix, self._unit = None, float(np.sqrt(np.median(process.variance)))
         if self.time.size <= _DENSE:
             self._matrix = self(np.eye(self.time.size))
         self.widths = filter_widths(
@@ -37,17 +43,36 @@ class Prewhitener:
         if self._matrix is not None:
             return binned @ self._matrix
         bins = self.process.reduction.bins
+        if bins.is_identity:
+            return self._projection(binned)
         return bins.mean(self._projection(binned[..., bins.index])) * np.bincount(bins.index)
 
     @cached_property
-    def probes(self) -> Floats:
-        """Rows whose outer products sum to the null's covariance: exactly, or to about 4%."""
+    def _probes(self) -> list[tuple[Floats, Floats]]:
+        """Blocks of rows whose outer products sum to the null's covariance, and those times Π.
+
+        The sum is exact for a short series. For a long one it is good to about 4%, which single
+        precision and small blocks hold in a fraction of the memory.
+        """
         size = self.process.size
         if size <= _DENSE:
-            return self.process.coloured(np.eye(size))
+            root = self.process.coloured(np.eye(size))
+            return [(root, self(root))]
         # A fixed seed keeps the statistics themselves free of `rng`.
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, size))
-        return self.process.coloured(signs / np.sqrt(_PROBES))
+        random, blocks = np.random.default_rng(0), []
+        for _ in range(_PROBES // _BLOCK):
+            signs = (2 * random.integers(2, size=(_BLOCK, size)) - 1) / np.sqrt(_PROBES)
+            binned, whitened = self.with_innovations(signs)
+            blocks.append(
+                ((binned / self._unit).astype("f4"), (whitened * self._unit).astype("f4"))
+            )
+        return blocks
+
+    def variance(self, linear: Callable[[Floats], Floats], *, whitened: bool) -> Floats:
+        """Return the variance under the null of a linear function of rows of y, or else of Πy."""
+        unit = 1.0 if self.size <= _DENSE else self._unit ** (-1 if whitened else 1)
+        outputs = (linear(block[whitened]) for block in self._probes)
+        return unit**2 * np.sum([np.einsum("ij,ij->j", one, one) for one in outputs], axis=0)
 
     @property
     def size(self) -> int:
@@ -55,18 +80,25 @@ class Prewhitener:
 
     def surrogates(self, normals: Floats) -> Floats:
         """Return the null's own surrogates, faster where its square root is at hand."""
-        innovations = self.process.drawn_innovations(normals)
+        return self._coloured(self.process.drawn_innovations(normals))
+
+    def _coloured(self, innovations: Floats) -> Floats:
         if self.size <= _DENSE:
-            return innovations @ self.probes
+            return innovations @ self._probes[0][0]
         return self.process.coloured(innovations)
 
-    @cached_property
-    def whitened_probes(self) -> Floats:
-        return self(self.probes)
+    def with_innovations(self, innovations: Floats) -> tuple[Floats, Floats]:
+        """Return the binned series y that have these innovations, and Πy."""
+        binned, projection = self._coloured(innovations), self._projection
+        is_own = projection.covariance is self.process.covariance
+        if self._matrix is None and is_own and self.process.reduction.bins.is_identity:
+            # The innovations are y whitened, which is half of the work.
+            return binned, projection.filtered(projection.without_design(innovations))
+        return binned, self(binned)
 
     def templates(self, rows: sparse.csr_array) -> sparse.csr_array:
         """Scale each row b so that b·Πy has unit variance. One that the design fits becomes 0."""
-        variance = np.sum((rows @ self.whitened_probes.T) ** 2, axis=1)
+        variance = self.variance(partial(_apply, rows), whitened=True)
         seen = variance > 1e-14 * np.median(variance)
         return sparse.csr_array(rows * (seen / np.sqrt(np.where(seen, variance, 1)))[:, None])
 
@@ -77,10 +109,11 @@ class Prewhitener:
         """
         if width:
             rows = gaussian_bumps(self.time, self.time[centres], width)
-        else:
-            rows = sparse.eye_array(self.time.size, format="csr")[centres]
-        scaled = self.templates(rows)
-        return partial(_apply, scaled)
+            return partial(_apply, self.templates(rows))
+        factor = self.templates(sparse.eye_array(self.time.size, format="csr")).diagonal()
+        if centres.size == factor.size:
+            return partial(np.multiply, factor)
+        return lambda whitened: (factor * whitened)[..., centres]
 
     def at_every_bin(self, width: float) -> Callable[[Floats], Floats]:
         """Return a function from binned values to their z, for `bumps` on all the bins."""
@@ -93,7 +126,7 @@ class Prewhitener:
         """Return a function from the residuals of the free bins to their fast part."""
         process = self.process
         subtract = HighPass(process.time, process.deviation**-2, width)
-        variance = np.sum(subtract(process.residual(self.probes)) ** 2, axis=0)
+        variance = self.variance(lambda rows: subtract(process.residual(rows)), whitened=False)
         # A point that is alone within the window is its own running mean.
         seen = variance > 1e-6 * np.median(variance)
         factor = seen / np.sqrt(np.where(seen, variance, 1))

@@ -139,7 +139,7 @@ def forecast(
     generator = check.generator(rng)
     preprocessing = Preprocessing(trend_degree, bin_hours)
     data = model_channels(_placeholder(schedule, error), model, channels)
-    prepared = prepare(data, preprocessing)
+    prepared = prepare(data, preprocessing, as_given=True)
     reductions = prepared.reductions
 
     def simulate_until(last: float) -> PowerSimulation:

@@ -16,7 +16,10 @@ from ...significance.bispectrum_map import DEFAULT_FREQUENCIES, MapTest, frequen
 from ...significance.pvalues import batch_sizes, exceedance, two_sided
 from ...significance.sign_flip import SlidingBlocks, sign_flip_test
 
-_WHITE_DRAWS = 999
+# A p-value that is not to be quoted gets fewer draws where they are slow.
+_WHITE_DRAWS, _FEWEST_WHITE_DRAWS, _WHITE_VALUES = 999, 49, 1_500_000
+# From here on single precision, which is ample for a rank, halves the time of the bispectrum.
+_LONG = 1000
 
 
 class Statistic:
@@ -109,7 +112,7 @@ class BispectralCoherence(Statistic):
     def __init__(self, time: Floats, segments: Segments, observed: Floats) -> None:
         count = min(frequency_count(nyquist_frequency([time]), segments.days), DEFAULT_FREQUENCIES)
         self.transform = SegmentTransform(
-            time, np.ones(time.size), segments, count, "hann", "direct"
+            time, np.ones(time.size), segments, count, "hann", "direct", single=time.size > _LONG
         )
         spectrum = self.transform(observed)
         self.test = MapTest((spectrum, spectrum, spectrum), segments)
@@ -129,7 +132,8 @@ class BispectralCoherence(Statistic):
 
     def white_pvalue(self, plain: Floats, rng: np.random.Generator) -> float:
         def draws() -> Iterator[Floats]:
-            for size in batch_sizes(_WHITE_DRAWS, plain.size):
+            count = int(np.clip(_WHITE_VALUES // plain.size, _FEWEST_WHITE_DRAWS, _WHITE_DRAWS))
+            for size in batch_sizes(count, plain.size):
                 yield self(rng.standard_normal((size, plain.size)))
 
         return float(exceedance(self(plain), np.concatenate(list(draws()))))

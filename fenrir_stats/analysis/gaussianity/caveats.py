@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._checks import Floats
-from ...data.sampling import is_light_curve
+from ...data import Series
+from ...data.sampling import has_nights, is_light_curve
 from ...errors import WarningText, listed
 from ...estimate.sampling import runs
 from ...preprocess.binning import nights
@@ -55,7 +56,7 @@ def about_the_input(process: GaussianNull, alpha: float, draws: int) -> Iterator
                 "too_few",
             )
         )
-    if process.reduction.settings["bin_hours"] is None:
+    if process.reduction.settings["bin_hours"] is None and has_nights(series):
         visits = sum(
             runs(process.time[process.instrument == index], _BURST_DAYS)[-1] + 1
             for index in np.unique(process.instrument)
@@ -127,7 +128,8 @@ def about_periods(signals: Sequence[Signal]) -> Iterator[str]:
         )
 
 
-def about_artefacts(artefacts: Artefacts, unit: str | None, cause: str | None) -> Iterator[str]:
+def about_artefacts(artefacts: Artefacts, series: Series, cause: str | None) -> Iterator[str]:
+    unit, single = series.unit, "night" if has_nights(series) else "outlier"
     if jump := artefacts.jump:
         where = "" if jump.instrument == "all" else f" of {jump.instrument}"
         known = f" That is the time of {jump.known_event}." if jump.known_event else ""
@@ -142,7 +144,9 @@ def about_artefacts(artefacts: Artefacts, unit: str | None, cause: str | None) -
         )
     if cause == "outliers" and (outliers := artefacts.outliers):
         times = listed([f"{outlier.time:.2f}" for outlier in outliers])
-        subject = "One night carries" if len(outliers) == 1 else f"{len(outliers)} outliers carry"
+        subject = (
+            f"One {single} carries" if len(outliers) == 1 else f"{len(outliers)} outliers carry"
+        )
         yield WarningText(
             f"{subject} the result, near time {times}. Inspect those data; nothing was clipped.",
             "suspect_data",
@@ -212,6 +216,8 @@ def about_one_night(
 ) -> Iterator[str]:
     """After a detection, check a test that stands out alone without its heaviest night."""
     process = battery.process
+    if not has_nights(process.reduction.series):
+        return
     night = nights(process.time)
     standing = {name for name, test in tests.items() if test.pvalue_gp <= alpha}
     for name, statistic in battery.statistics.items():

@@ -8,12 +8,14 @@ from ... import _checks as check
 from ..._checks import FrozenMapping, Seed
 from ..._threads import single_threaded
 from ...data import as_series
+from ...data.sampling import is_light_curve
 from ...errors import InputError
 from ...estimate.moments import moments
 from ...preprocess.options import Preprocessing
 from ...significance.blocks import TimeBlocks, automatic_days
 from ...significance.gaussian_null import GaussianNull
 from ...significance.pvalues import exceedance
+from ..light_curves.flares import FALSE_ALARMS
 from ..planets.signals import remaining_signals
 from ..preparation import prepare
 from . import caveats
@@ -53,6 +55,9 @@ def diagnose(
     filtering out slow signals. One verdict covers them all. A detection comes with its likely
     cause, and "no evidence" with the smallest skewness that these data would have shown.
 
+    A light curve is first searched for transits and flares, and tested without them. Its quarters
+    or sectors get zero points of their own. With `null`, it is taken as it is.
+
     Parameters
     ----------
     series : Series, or anything that `read` takes
@@ -60,7 +65,8 @@ def diagnose(
     trend_degree : int
         Of the polynomial in time, fitted along with one offset per instrument.
     bin_hours : float, optional
-        Average each instrument's points in bins this long; 24 gives one point a night.
+        Average each instrument's points in bins this long; 24 gives one point a night. A light
+        curve is binned by default, to follow its rotation, and 0 turns that off.
     remove_periods : float or sequence of float
         Periods in days, fitted with their first harmonic.
     regressors : optional
@@ -119,7 +125,7 @@ def diagnose(
     preprocessing = Preprocessing(
         trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
-    prepared = prepare({"value": series}, preprocessing, rotation_period)
+    prepared = prepare({"value": series}, preprocessing, rotation_period, as_given=null is not None)
     reduction, log = prepared.first, prepared.log
     process = GaussianNull(reduction, null, rotation_period)
     if process.time[-1] == process.time[0]:
@@ -130,14 +136,19 @@ def diagnose(
     battery = Battery(process)
     blocks, flips = battery.blocks, battery.sign_flips(n_resamples, for_flips)
     verdict = battery.run(n_resamples, for_draws, flips=flips)
+    trusting = Verdict(verdict.pooled, {}) if verdict.floors else verdict
+    artefacts = find_artefacts(
+        battery.bank.whiten, null, rotation_period, trusting, trusting.pvalue() <= alpha, for_retest
+    )
+    if artefacts.retest and not artefacts.retest.floors:
+        # The process describes the data but for these artefacts, so they are no fault of its own.
+        verdict = trusting
     tests, pvalue = _each_test(battery, verdict, flips, for_white), verdict.pvalue()
     detected = pvalue <= alpha
-
-    artefacts = find_artefacts(
-        battery.bank.whiten, null, rotation_period, verdict, detected, for_retest
-    )
     flagged = prepared.planets.flagged if prepared.planets is not None else ()
-    signals = caveats.with_flags(remaining_signals(reduction, rotation_period), flagged, process)
+    # Whatever is periodic in a light curve, once its transits are out, is the star.
+    periodic = [] if is_light_curve(series) else remaining_signals(reduction, rotation_period)
+    signals = caveats.with_flags(periodic, flagged, process)
     unexplained = [signal for signal in signals if signal.flag not in caveats.STELLAR]
     cause = name_cause(verdict, battery, artefacts, unexplained) if detected else None
     ratios = verdict.pooled["variance"]
@@ -145,9 +156,9 @@ def diagnose(
 
     for message in (
         *caveats.about_the_input(process, alpha, n_resamples),
-        *caveats.about_the_fit(process),
+        *(caveats.about_the_fit(process) if verdict.floors else ()),
         *caveats.about_periods(unexplained),
-        *caveats.about_artefacts(artefacts, reduction.series.unit, cause),
+        *caveats.about_artefacts(artefacts, reduction.series, cause),
         *caveats.about_variance(battery, ratios, cause, artefacts),
         *(() if artefacts.outliers else caveats.about_one_night(battery, tests, pvalue, alpha)),
     ):
@@ -167,19 +178,25 @@ def diagnose(
         "filters": tuple(one.describe() for one in battery.bank.filters),
         "best_filter": FrozenMapping({name: one.describe() for name, one in filters.items()}),
     }
-    retest = artefacts.retest
+    cleaned = artefacts.retest and artefacts.retest.pvalue()
+    light_curve, without_events = reduction.series._light_curve, None
+    if light_curve and light_curve.cause:
+        # The search for events is a test of its own, and one that no Gaussian star passes.
+        without_events, cleaned = (pvalue, cause), cleaned or pvalue
+        pvalue = min(pvalue, max(FALSE_ALARMS, 1 / (1 + n_resamples)))
+        cause = light_curve.cause if pvalue <= alpha else None
     return Diagnosis(
         pvalue=pvalue,
         cause=cause,
         tests=FrozenMapping({name: tests.get(name) for name in WEIGHTS}),
         outliers=artefacts.outliers,
         jump=artefacts.jump,
-        pvalue_cleaned=None if retest is None else retest.pvalue(),
+        pvalue_cleaned=cleaned,
         signals=tuple(signals),
         detectable_skewness=detectable_skewness(battery, verdict, alpha, for_limit),
         moments=_moments(process, min(n_resamples, _MOMENT_RESAMPLES), for_moments),
         variance_change=FrozenMapping({key: float(x) for key, x in variance_change.items()}),
-        null=FrozenMapping(process.describe()),
+        null=FrozenMapping(process.describe() | {"describes_data": not verdict.floors}),
         planets=prepared.planets,
         residuals=reduction.residual_series(),
         standardised=check.frozen(process.observed),
@@ -187,6 +204,8 @@ def diagnose(
         warnings=tuple(log.texts),
         notes=notes,
         _clearest=verdict.clearest,
+        light_curve=light_curve,
+        _without_events=without_events,
     )
 
 
@@ -200,7 +219,7 @@ def _each_test(
         pool = verdict.pooled.get(f"unscaled {name}", verdict.pooled[name])
         pvalue = statistic.gaussian_pvalue(pool[0], pool[1:])
         found[name] = (pool, pvalue, statistic.white_pvalue(plain, for_white))
-    outputs = battery.bank.outputs(process.reduction.value)
+    outputs = list(battery.bank.outputs(process.reduction.value))
     for name, textbook in (
         ("filtered_skewness", "skewtest"),
         ("filtered_kurtosis", "kurtosistest"),

@@ -1,6 +1,6 @@
 """Skewness and kurtosis after filtering, at several widths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -80,16 +80,17 @@ class FilterBank:
         described[0] = True
         return described
 
-    def outputs(self, binned: Floats) -> list[Floats]:
+    def outputs(self, binned: Floats, whitened: Floats | None = None) -> Iterator[Floats]:
+        """Yield each filter's output. Give Πy as `whitened` if it is at hand."""
         inputs = {
-            "whitened": self.whiten(binned),
+            "whitened": self.whiten(binned) if whitened is None else whitened,
             "high-pass": self.whiten.process.residual(binned),
         }
-        return [one.apply(inputs[one.kind]) for one in self.filters]
+        return (one.apply(inputs[one.kind]) for one in self.filters)
 
-    def shapes(self, binned: Floats) -> Floats:
+    def shapes(self, binned: Floats, whitened: Floats | None = None) -> Floats:
         """Return the skewness and the excess kurtosis, each with a last axis over the filters."""
-        pairs = zip(self.filters, self.outputs(binned), strict=True)
+        pairs = zip(self.filters, self.outputs(binned, whitened), strict=True)
         return np.stack([one.scale.shape(values) for one, values in pairs], axis=-1)
 
 

@@ -8,8 +8,11 @@ import numpy as np
 
 from ..._checks import Floats
 from ...data import Series
+from ...errors import listed
 from ...report.document import Block, Section, Table, Text, format_number
 from ...report.result import Report, versioned
+from ..light_curves.flares import FREQUENT
+from ..light_curves.result import LightCurve
 from ..planets.result import Orbits, planet_blocks, planet_sections
 from ..planets.signals import Signal
 from .causes.jumps import Jump
@@ -25,7 +28,7 @@ _CAUSES = {
     "periodic": "The likely cause is a periodic signal.",
     "unclear": "The cause is unclear.",
 }
-_LISTED_OUTLIERS = 10
+_LISTED_OUTLIERS, _LISTED_JITTERS = 10, 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,21 +42,25 @@ class Diagnosis(Report):
     pvalue : float
         Over all the tests, corrected for their number. It is always of all the data.
     cause : str or None
-        Of a detection: "activity", "outliers", "jump", "periodic" or "unclear".
+        Of a detection: "activity", "outliers", "jump", "periodic" or "unclear"; in a light curve
+        also "transits" or "flares".
     outliers : tuple of Outlier
         One for each outlying point or night.
     jump : Jump or None
         A step in one instrument's zero point.
     pvalue_cleaned : float or None
-        The verdict's p-value with the outliers and the jump fitted out, if there are any.
+        The verdict's p-value without the transits, flares, outliers and jump, if there are any.
     signals : tuple of Signal
         Strong periods that are still in the residuals.
     detectable_skewness : float or None
         The smallest skewness that these data would show four times in five, if any.
     planets : Orbits or None
         The orbits that were removed first.
+    light_curve : LightCurve or None
+        The transits, flares and bins of a light curve; None if it has none and is in one piece.
     tests : mapping
-        A `NullTest` by name, or None for a test that the epochs cannot support.
+        A `NullTest` by name, or None for a test that the epochs cannot support. Like all that
+        follows, they are of a light curve without its transits and flares.
     moments : Moments
         Of `residuals`.
     variance_change : mapping
@@ -88,6 +95,9 @@ class Diagnosis(Report):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     _clearest: str
+    light_curve: LightCurve | None = None
+    # The p-value and the cause of the tests, where transits or flares have taken their place.
+    _without_events: tuple[float, str | None] | None = None
 
     @property
     def verdict(self) -> str:
@@ -96,30 +106,25 @@ class Diagnosis(Report):
     @property
     def sentence(self) -> str:
         """The verdict in plain words."""
-        tests = self._done()
-        figure = (
-            f"p = {self.pvalue:.2g} over {len(tests)} tests, alpha = {self.settings['alpha']:g}"
-        )
-        if self.cause is None:
-            limit = self.detectable_skewness
+        alpha, count = self.settings["alpha"], len(self._done())
+        pvalue, cause = self._without_events or (self.pvalue, self.cause)
+        figure = f"p = {pvalue:.2g} over {count} tests, alpha = {alpha:g}"
+        if self.light_curve and self._without_events:
             parts = [
-                f"No evidence of non-Gaussianity ({figure}).",
-                "The Gaussian process does not describe these data well enough to test them in "
-                "full, so this excludes nothing."
-                if not self.null["describes_data"]
-                else "These data are too few, or too correlated, to exclude any skewness."
-                if limit is None
-                else f"A skewness beyond ±{limit:.2g} would have shown in {POWER:.0%} of such "
-                "series; a weaker one is not ruled out.",
+                f"{'Non-Gaussian: the' if self.cause else 'The'} light curve holds "
+                f"{self.light_curve.events()}, which no Gaussian process makes.",
+                f"Without those points it is still non-Gaussian ({figure})."
+                if cause
+                else f"Without those points there is no evidence of non-Gaussianity ({figure}).",
+            ]
+        elif cause:
+            parts = [
+                f"Non-Gaussian: a Gaussian process does not describe these residuals ({figure})."
             ]
         else:
-            best = next(test for test in tests if test.name == self._clearest)
-            parts = [
-                f"Non-Gaussian: a Gaussian process does not describe these residuals ({figure}).",
-                f"The clearest sign is the {best.name.replace('_', ' ')}: {best._meaning()}.",
-                _CAUSES[self.cause],
-            ]
-        if self.pvalue_cleaned is not None:
+            parts = [f"No evidence of non-Gaussianity ({figure})."]
+        parts += self._evidence(cause) if cause else [self._what_is_excluded()]
+        if self.pvalue_cleaned is not None and (self.outliers or self.jump):
             count = len(self.outliers)
             removed = (
                 [f"the jump near {self.jump.date or f'{self.jump.time:.1f}'}"] if self.jump else []
@@ -127,7 +132,8 @@ class Diagnosis(Report):
             removed += [f"{count} outlier{'s' * (count > 1)}"] * bool(count)
             stays = self.pvalue_cleaned <= self.settings["alpha"]
             parts.append(
-                f"Without {' and '.join(removed)} the verdict is "
+                f"Without {' and '.join(removed)}{' as well' * bool(self._without_events)} "
+                "the verdict is "
                 f"{'non-Gaussian' if stays else 'no evidence'} (p = {self.pvalue_cleaned:.2g})."
             )
         if signals := [signal for signal in self.signals if signal.flag not in STELLAR]:
@@ -137,6 +143,27 @@ class Diagnosis(Report):
                 f"Remove them with {planet_flags(signals)}."
             )
         return " ".join(parts)
+
+    def _evidence(self, cause: str) -> list[str]:
+        best = next(test for test in self._done() if test.name == self._clearest)
+        parts = [f"The clearest sign is the {best.name.replace('_', ' ')}: {best._meaning()}."]
+        if self.light_curve and len(self.light_curve.flares) >= FREQUENT:
+            parts.append("Flares too faint to be found remain, and may be the cause.")
+            return [*parts, f"Otherwise the {_CAUSES[cause].removeprefix('The ')}"]
+        return [*parts, _CAUSES[cause]]
+
+    def _what_is_excluded(self) -> str:
+        if not self.null["describes_data"]:
+            return (
+                "The Gaussian process does not describe these data well enough to test them in "
+                "full, so this excludes nothing."
+            )
+        if (limit := self.detectable_skewness) is None:
+            return "These data are too few, or too correlated, to exclude any skewness."
+        return (
+            f"A skewness beyond ±{limit:.2g} would have shown in {POWER:.0%} of such series; a "
+            "weaker one is not ruled out."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as built-in values that make strict JSON."""
@@ -168,6 +195,7 @@ class Diagnosis(Report):
             "variance_change": self.variance_change,
             "null": self.null,
             "planets": self.planets.to_list() if self.planets else [],
+            "light_curve": self.light_curve and self.light_curve.to_dict(),
             "settings": self.settings,
             "warnings": self.warnings,
             "notes": self.notes,
@@ -197,6 +225,7 @@ class Diagnosis(Report):
     def _headline(self) -> str:
         verdict = "non-Gaussian" if self.verdict == "non-gaussian" else "no evidence"
         cause = f", cause: {self.cause}" if self.cause else ""
+        cause += f"; without them p = {self._without_events[0]:.2g}" if self._without_events else ""
         return f"Verdict: {verdict} (p = {self.pvalue:.2g}){cause}"
 
     def _plot_series(self, ax: Any = None) -> Any:
@@ -230,6 +259,7 @@ class Diagnosis(Report):
         marks = " Triangles mark outliers." * bool(self.outliers)
         marks += " The dashed line marks the jump." * bool(self.jump)
         return [
+            *([self.light_curve._section()] if self.light_curve else []),
             Section(
                 "What was tested",
                 self._plot_series,
@@ -282,6 +312,7 @@ class Diagnosis(Report):
         return [
             Text(self._title(), "title"),
             Text(self.sentence, "verdict"),
+            *(self.light_curve._transit_table() if self.light_curve else []),
             self._test_table(),
             *self._outlier_table(),
             *planet_blocks(self.planets),
@@ -317,8 +348,16 @@ class Diagnosis(Report):
         removed += [f"the period {period:g} d" for period in settings["remove_periods"]]
         removed += [f"an orbit of {planet.period:.6g} d" for planet in self.planets or ()]
         removed += settings["regressors"]
-        binned = f"Binned in {settings['bin_hours']:g} h. " if settings["bin_hours"] else ""
-        return " ".join([*series.source.notes, f"{binned}Removed: {'; '.join(removed)}."])
+        notes = list(series.source.notes)
+        if settings["bin_hours"] and not (self.light_curve and self.light_curve.bin_hours):
+            notes.append(f"Binned in {settings['bin_hours']:.3g} h.")
+        masked = [
+            f"{first:.10g}" if first == last else f"{first or 'the start'} to {last or 'the end'}"
+            for first, last in settings.get("exclude", ())
+        ]
+        masked += [f"transits every {one['period']:.8g} d" for one in settings.get("transits", ())]
+        notes += [f"Left out as you asked: {listed(masked, 10)}."] * bool(masked)
+        return " ".join([*notes, f"Removed: {'; '.join(removed)}."])
 
     def _process(self) -> str:
         if not self.null["fitted"]:
@@ -327,6 +366,8 @@ class Diagnosis(Report):
         # A term this much weaker than the residuals was fitted away to nothing.
         faint = 0.005 * self.moments.std
         jitters = [f"{size:.3g}" if size > faint else "0" for size in self.null["jitter"].values()]
+        if len(jitters) > _LISTED_JITTERS:
+            jitters = [f"{min(jitters, key=float)} to {max(jitters, key=float)}"]
         terms = [f"jitter {', '.join(jitters)}{unit}"]
         if self.null["error_scale"] > 1.05:
             terms.append(f"error bars times {self.null['error_scale']:.2g}")

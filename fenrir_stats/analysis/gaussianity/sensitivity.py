@@ -7,7 +7,8 @@ from ...significance.null import draw_surrogates
 from .verdict import Battery, Verdict
 
 POWER = 0.8
-_STARS = 200
+# A long series gets fewer, which leaves its limit good to a twentieth.
+_STARS, _FEWEST_STARS, _VALUES = 200, 64, 1_000_000
 # Of a log-normal, whose skewness then runs from 0.06 to 9.
 _LOG_WIDTHS = np.geomspace(0.02, 1.13, 16)
 
@@ -27,12 +28,18 @@ def detectable_skewness(
     if verdict.scores.size * alpha < 1 or scores.max() <= threshold:
         return None
     critical, process = size[scores > threshold].min(), battery.process
-    drawn = np.concatenate(list(draw_surrogates(battery.bank.whiten, _STARS, rng)))
-    gaussian, unit = drawn / np.sqrt(process.variance), np.sqrt(process.variance)
+    count, unit = (
+        min(max(_VALUES // process.size, _FEWEST_STARS), _STARS),
+        np.sqrt(process.variance),
+    )
+    batches = [drawn / unit for drawn in draw_surrogates(battery.bank.whiten, count, rng)]
     below = (0.0, 0.0)
     for width in _LOG_WIDTHS:
-        skewed = process.standardise((np.exp(width * gaussian - width**2 / 2) - 1) * unit)
-        reached = float(np.quantile(battery.scale.shape(skewed)[0], 1 - POWER))
+        skewed = (
+            process.standardise((np.exp(width * z - width**2 / 2) - 1) * unit) for z in batches
+        )
+        found = np.concatenate([battery.scale.shape(batch)[0] for batch in skewed])
+        reached = float(np.quantile(found, 1 - POWER))
         if reached >= critical:
             return float(_skewness(np.interp(critical, [below[0], reached], [below[1], width])))
         below = (reached, width)

@@ -17,7 +17,7 @@ from ...estimate.sampling import usual_spacing
 from ...estimate.segments import lay_segments
 from ...significance.bispectrum_map import default_segment_days
 from ...significance.gaussian_null import GaussianNull
-from ...significance.null import draw_surrogates
+from ...significance.null import draw_normals
 from ...significance.prewhitening import Prewhitener
 from ...significance.pvalues import exceedance, two_sided, two_sided_scores
 from ...significance.sign_flip import MIN_BLOCKS, sliding_blocks
@@ -80,12 +80,12 @@ class Battery:
             coherence = battery.BispectralCoherence(time, segments, process.observed)
             self.statistics["bispectrum"] = coherence
 
-    def measure(self, binned: Floats) -> dict[str, Floats]:
+    def measure(self, binned: Floats, whitened: Floats | None = None) -> dict[str, Floats]:
         """Return the statistics of each row: the verdict's under the tests' names, and others."""
         standardised = self.process.standardise(binned)
         found = {"variance": self.scale.deviation_ratio(standardised)}
         found["skewness"], found["kurtosis"] = self.scale.shape(standardised)
-        found["filtered_skewness"], found["filtered_kurtosis"] = self.bank.shapes(binned)
+        found["filtered_skewness"], found["filtered_kurtosis"] = self.bank.shapes(binned, whitened)
         found["unscaled skewness"] = self.statistics["skewness"](standardised)
         if asymmetry := self.statistics.get("asymmetry"):
             found["asymmetry"] = asymmetry(self.scale.scaled(standardised))
@@ -124,15 +124,17 @@ class Battery:
         self,
         count: int,
         rng: np.random.Generator,
-        clip: Callable[[Floats], Floats] = np.asarray,
+        clip: Callable[[Floats, Floats], None] | None = None,
         flips: Flips | None = None,
     ) -> "Verdict":
-        """Measure the data and `count` surrogates, each batch of them after `clip`."""
+        """Measure the data and `count` surrogates, after `clip` has changed their y and Πy."""
         batches = [self.measure(self.process.reduction.value[None])]
         size = max(_CACHED_VALUES // self.process.size, 16)
-        batches += [
-            self.measure(clip(rows)) for rows in draw_surrogates(self.bank.whiten, count, rng, size)
-        ]
+        for normals in draw_normals(self.process.size, count, rng, size):
+            drawn = self.bank.whiten.with_innovations(self.process.drawn_innovations(normals))
+            if clip:
+                clip(*drawn)
+            batches.append(self.measure(*drawn))
         pooled = {key: np.concatenate([one[key] for one in batches]) for key in batches[0]}
         return Verdict(pooled, self.floors(count, rng, flips))
 

@@ -264,7 +264,7 @@ def _channel(
         signals = list(_planet_like(process, prepared, stellar)) if is_velocity else []
         cause = name_cause(verdict, battery, artefacts, signals)
         messages += caveats.about_periods(signals)
-        messages += caveats.about_artefacts(artefacts, process.reduction.series.unit, cause)
+        messages += caveats.about_artefacts(artefacts, process.reduction.series, cause)
     for message in messages:
         # What holds for all channels, such as the sampling, is said once.
         if not any(text.endswith(message) for text in prepared.log.texts):

@@ -13,7 +13,7 @@ from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import Detrender, Reduction
 from ...significance.null import draw_surrogates
 from ...significance.pvalues import batch_sizes
-from ..preparation import prepare
+from ..preparation import prepare, screening_notes
 
 WEIGHTS = ("total", "errors")
 
@@ -55,13 +55,18 @@ class Factors:
         weights = None if weights is None else choice("weights", weights, WEIGHTS)
         used = dict.fromkeys(self.names)
         prepared = prepare(
-            {name: series[name] for name in used}, preprocessing, rotation_period, series
+            {name: series[name] for name in used},
+            preprocessing,
+            rotation_period,
+            series,
+            as_given=null is not None,
         )
         self.log, self.reductions, self.planets = (
             prepared.log,
             prepared.reductions,
             prepared.planets,
         )
+        self.notes = screening_notes({name: one.series for name, one in self.reductions.items()})
         self.weights = {name: _weights(one, weights) for name, one in self.reductions.items()}
         self._filters: dict[str, Callable[[Floats], Floats]] = {
             name: Detrender(one.design, self.weights[name]) for name, one in self.reductions.items()
@@ -85,7 +90,9 @@ class Factors:
         """Filter each channel as the verdict does, with bumps of `width` days or the narrowest."""
         from ...significance.prewhitening import Prewhitener
 
-        whiteners = {name: Prewhitener(null) for name, null in self.nulls.items()}
+        whiteners = {
+            name: Prewhitener(one, one.without_lines()) for name, one in self.nulls.items()
+        }
         width = width or max(float(whiten.widths[0]) for whiten in whiteners.values())
         self._filters = {name: whiten.at_every_bin(width) for name, whiten in whiteners.items()}
         # The filter has weighted the points already, and leaves them with unit variance.

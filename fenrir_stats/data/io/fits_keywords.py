@@ -24,6 +24,7 @@ def apply_keywords(sheet: Sheet, keywords: Mapping[str, Any]) -> None:
     """Give a sheet its mission, its columns their scale, and TIME a unit and a zero point."""
     stated = (str(keywords.get(key)).strip().lower() for key in ("MISSION", "TELESCOP"))
     sheet.mission = next((_MISSIONS[name] for name in stated if name in _MISSIONS), None)
+    sheet.target = str(keywords.get("OBJECT") or "").strip() or None
     for column in sheet.columns:
         kind = str(keywords.get(f"TCTYP{column.position}", ""))
         # A type such as RA---TAN is a projection, which is neither linear nor a time.

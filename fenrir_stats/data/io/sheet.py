@@ -86,6 +86,7 @@ class Sheet:
     star_column: int | None = None  # its position, once the rows of one star have been picked
     line_word: str = "line"
     mission: str | None = None  # "TESS" or "Kepler", where the table states it
+    target: str | None = None  # the star, where a header names it
     legend: dict[str, str] = field(default_factory=dict)  # from comments such as "1 - FWHM"
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """Fit the default null to data, adding each term only where the data support it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -25,6 +25,8 @@ _ROTATION_GAIN = 7.0
 _DRIFT_GAIN = 2.0
 # A start this far behind another in ln L is not worth optimising.
 _HOPELESS = 10.0
+# The sizes of a start beneath a cycle are guessed, which may cost it this much more a point.
+_BEHIND_A_POINT = 0.15
 _MAX_DRIFTS = 3
 # A smooth envelope is tried at these multiples of the rough one's time scale.
 _SMOOTH_SCALES = (0.25, 0.5, 1.0)
@@ -34,12 +36,13 @@ _SMOOTH_DEFICIT = 4.0
 _ERROR_SCALE_PENALTY = 3.0
 # Data are precise if a quarter of them are predicted to this part of their scatter.
 _PRECISE = 0.25
+_SHORT_SERIES = 500
 _MOST_TURNS = 1e6
 _REWEIGHTINGS = 8
 # The points times the square of the rank, which set the time and memory of a likelihood.
-_MOST_ENTRIES = 1e7
-# Up to here that allows every harmonic, even with steep envelopes.
-_MOST_STEEP_POINTS = 400
+_MOST_ENTRIES = 4e6
+# Up to here that allows nine harmonics, even with steep envelopes.
+_MOST_STEEP_POINTS = 300
 
 Scored = tuple[float, NoiseModel]
 
@@ -55,6 +58,7 @@ class NoiseFitter:
         self.scale = float(np.sqrt(np.average(residual**2, weights=self.weight)))
         self.value, self.error = residual / self.scale, error / self.scale
         self.span, self.spacing = float(self.time[-1]), usual_spacing(self.time)
+        self.on_progress: Callable[[], object] = lambda: None
         self.likelihood = NoiseLikelihood(self.time, self.value, self.error, instrument, design)
 
     def fit(self, rotation_period: float | None = None) -> NoiseModel:
@@ -177,26 +181,63 @@ class NoiseFitter:
     def _with_harmonics(self, best: Scored, guide: float | None) -> Scored:
         """Go beyond three harmonics where the data resolve them.
 
-        What precise data hold in higher harmonics bends every other term, the period included. So
-        for those the search also starts afresh, from the usual quasi-periodic kernel.
+        What precise data hold in higher harmonics, or beneath a large cycle, bends every other
+        term. So for those the search also starts afresh: from the usual quasi-periodic kernel, and
+        from a smooth cycle.
         """
-        if (start := self._quasi_periodic_start(best[1], guide)) is not None:
-            afresh = self._lengthened(self._optimise(start, guide), guide)
-            if _score_less_parameters(afresh) > _score_less_parameters(best):
-                return self._with_drifts(afresh, guide)
-        return self._lengthened(best, guide)
-
-    def _quasi_periodic_start(self, model: NoiseModel, guide: float | None) -> NoiseModel | None:
-        """Return the most promising such kernel, or None unless the data are precise."""
-        shortest, longest = self._period_range(guide)
-        unpredicted = self.likelihood.covariance(model).innovation_variance
-        if longest <= shortest or np.quantile(unpredicted, 0.25) > _PRECISE**2:
-            return None
-        white = model.white_variance(self.error, self.instrument)
-        noise = float(np.sqrt(np.quantile(np.maximum(white, unpredicted / 16), 0.25)))
+        model = best[1]
+        unpredicted = np.quantile(self.likelihood.covariance(model).innovation_variance, 0.25)
+        if unpredicted > _PRECISE**2:
+            return self._lengthened(best, guide)
         # Without error bars a rough term may have stood in for the white noise.
-        missing = max(noise**2 - np.quantile(white, 0.25), 0)
+        white = np.quantile(model.white_variance(self.error, self.instrument), 0.25)
+        missing = max(unpredicted / 16 - white, 0)
         model = replace(model, jitters=tuple(np.sqrt(np.square(model.jitters) + missing).tolist()))
+        fits = [best]
+        if start := self._quasi_periodic_start(model, float(np.sqrt(white + missing)), guide):
+            fits.append(self._optimise(start, guide))
+        fits += self._beneath_a_cycle(model, float(np.sqrt(unpredicted)), best[0], guide)
+        fits = [self._lengthened(one, guide) for one in fits]
+        winner = max(fits, key=_score_less_parameters)
+        return winner if winner is fits[0] else self._with_drifts(winner, guide)
+
+    def _beneath_a_cycle(
+        self, model: NoiseModel, fast: float, to_beat: float, guide: float | None
+    ) -> list[Scored]:
+        """Fit a slow smooth term of nearly all the variance, and others of about the size `fast`.
+
+        Returns that fit, with a rotation if it earns one; or nothing if there is no such cycle.
+        """
+        trials = [
+            NoiseModel(model.jitters, (1.0, 2 * fast), (days, 8 * self.spacing), (), frozenset({0}))
+            for days in self._timescales()[2:]
+        ]
+        score, start = self._ranked(trials)[0]
+        if score < to_beat - _HOPELESS - _BEHIND_A_POINT * self.time.size:
+            return []
+        score, model = best = self._optimise(start)
+        shortest, longest = self._period_range(guide)
+        (slow, size), longest = model.amplitudes, longest if guide else model.timescales[0]
+        trials = [
+            replace(
+                model,
+                amplitudes=(slow, 0.6 * size),
+                rotations=(Rotation(period, 1.5 * period, (0.6, 0.4, 0.15)).scaled(size),),
+            )
+            for period in np.exp(np.arange(np.log(shortest), np.log(longest), 0.12)).tolist()
+        ]
+        if trials and (found := self._ranked(trials)[0])[0] > score - (np.inf if guide else 1):
+            rotating = self._optimise(found[1], guide)
+            return [rotating if guide or rotating[0] > score + _ROTATION_GAIN else best]
+        return [] if guide else [best]
+
+    def _quasi_periodic_start(
+        self, model: NoiseModel, noise: float, guide: float | None
+    ) -> NoiseModel | None:
+        """Return the most promising such kernel, or None if none can be had."""
+        shortest, longest = self._period_range(guide)
+        if longest <= shortest:
+            return None
         peaks = strongest_frequencies(
             self.time, self.value, self.weight, 1 / longest, 1 / shortest, count=3
         )
@@ -228,7 +269,15 @@ class NoiseFitter:
     def _optimise(self, start: NoiseModel, guide: float | None = None) -> Scored:
         space = Coordinates(start, self.spacing, self.span, guide)
         objective = partial(self._with_gradient, space=space)
-        best = maximize(objective, space.start, space.bounds, ftol=3e-5, maxfun=150, maxcor=20)
+        # A step must gain 0.03 in ln L; or more in a long series, where such gains change nothing.
+        gain = 0.03 * max((self.time.size / _SHORT_SERIES) ** 2, 1)
+        options = {
+            "ftol": min(gain, self.time.size / 4000 + 0.03) / 1000,
+            "maxfun": 150,
+            "maxcor": 20,
+        }
+        best = maximize(objective, space.start, space.bounds, **options)
+        self.on_progress()
         return best.log_posterior, space.model(best.point)
 
     def _with_gradient(self, point: Floats, space: Coordinates) -> tuple[float, Floats]:

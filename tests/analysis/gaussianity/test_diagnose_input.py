@@ -24,6 +24,7 @@ TIME = np.arange(SIZE) + RNG.uniform(0, 0.2, SIZE)
 # Exact quantiles, so that no skewness or kurtosis arises by chance.
 NOISE = RNG.permutation(ndtri((np.arange(SIZE) + 0.5) / SIZE))
 RED = stars.autoregressive(TIME, RNG)
+UNEVEN = np.sort(np.random.default_rng(1).uniform(0, SIZE, SIZE))
 BURSTS = np.arange(SIZE) // 5 + 0.003 * (np.arange(SIZE) % 5)
 ONE = np.arange(SIZE) == 140
 PLANET = NOISE + 3 * np.sin(2 * np.pi * TIME / 4.23)
@@ -44,7 +45,7 @@ WARNINGS = {
     "300 points come in bursts, on 60 nights.*--bin-hours": ((BURSTS, NOISE), {}),
     "given process describes the data badly.*correlated": ((TIME, RED), {"null": white(1)}),
     "badly.*chi-squared of [34]": ((TIME, NOISE), {"null": white(0.5)}),
-    "fitted process describes the data badly": ((TIME, np.sin(TIME**2 / 300)), {}),
+    "fitted process describes the data badly": ((UNEVEN, np.sin(UNEVEN**2 / 300)), {}),
     "error bars are larger": ((TIME, NOISE, 10), {}),
     "19 resamples are too few": ((TIME, NOISE), {"n_resamples": 19}),
     "1 of 300 points fix an offset": ((TIME, NOISE, 1, np.where(ONE, "B", "A")), {}),

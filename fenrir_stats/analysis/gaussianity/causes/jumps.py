@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...._checks import Floats, Integers
 from ....data.alignment import julian_zero
+from ....data.sampling import is_light_curve
 from ....gp.gls import Projection
 from ....gp.noise.model import NoiseModel
 from ....significance.prewhitening import Prewhitener
@@ -87,7 +89,8 @@ def find_jump(whiten: Prewhitener, least_gain: float) -> tuple[Jump, Floats] | N
     if (zero := julian_zero(data.series)) is not None:
         days = np.timedelta64(int(np.floor(zero + time - 2451544.5)), "D")
         date = str(np.datetime64("2000-01-01") + days)
-        event = known_event(zero + after, zero + before, f"{name} {data.series.source.name}")
+        if not is_light_curve(data.series):
+            event = known_event(zero + after, zero + before, f"{name} {data.series.source.name}")
     return Jump(time, after, before, date, name, size, error, gain, event), column.astype(float)
 
 
@@ -117,25 +120,29 @@ def _largest_step(whiten: Prewhitener, white: bool) -> tuple[int, int | None] | 
     """
     process = whiten.process
     data, detrend = process.reduction, process.detrend
-    if white:
-        observed, probes = detrend(data.value) / process.variance, detrend.to_coefficients.T
-    else:
-        observed, probes = whiten(data.value), whiten.whitened_probes
+    observed = detrend(data.value) / process.variance if white else whiten(data.value)
     labels: list[int | None] = np.unique(data.instrument).tolist()
     labels += [None] * (len(labels) > 1)
     sigmas = np.zeros((len(labels), data.time.size))
     for label, row in zip(labels, sigmas, strict=True):
         own = np.flatnonzero(_members(data.instrument, label))[::-1]
-        variance = np.sum(np.cumsum(probes[:, own], axis=1) ** 2, axis=0)
+        steps = partial(_sums_along, own)
         if white:
-            # Here the probes span the design, and their part is what its fit takes from a step.
-            variance = np.cumsum(1 / process.variance[own]) - variance
+            # The fit of the design takes a part of each step.
+            fitted = np.sum(steps(detrend.to_coefficients.T) ** 2, axis=0)
+            variance = np.cumsum(1 / process.variance[own]) - fitted
+        else:
+            variance = whiten.variance(steps, whitened=True)
         usable = (variance > 1e-9 * variance.max()) & (np.diff(data.time[own], append=0) < -1e-6)
         usable[: _MIN_SIDE - 1] = usable[-_MIN_SIDE:] = False
         row[own[usable]] = np.abs(np.cumsum(observed[own]))[usable] / np.sqrt(variance[usable])
     # Where one instrument alone spans the step, the shared step is the same one.
     group, index = np.unravel_index(np.argmax(sigmas >= sigmas.max() * (1 - 1e-6)), sigmas.shape)
     return (int(index), labels[group]) if sigmas.any() else None
+
+
+def _sums_along(points: Integers, rows: Floats) -> Floats:
+    return np.cumsum(rows[:, points], axis=1, dtype=float)
 
 
 def _lasts(

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from ...._checks import Floats
+from ....data.sampling import has_nights
 from ....estimate.local_scale import LocalScale
 from ....preprocess.binning import nights
 from ....significance.prewhitening import Prewhitener
@@ -29,7 +30,7 @@ class OutlierSearch:
             np.arange(free.size),
         )
         night = nights(process.time)
-        if night[-1] + 1 >= _MIN_NIGHTS:
+        if night[-1] + 1 >= _MIN_NIGHTS and has_nights(data.series):
             key = night * len(data.series.instruments) + process.instrument
             _, first, group, size = np.unique(key, True, True, True)
             whole = sparse.csr_array((np.ones(free.size), (group, self._place))) @ rows
@@ -39,9 +40,9 @@ class OutlierSearch:
         self.threshold = -float(ndtri(_FALSE_ALARMS / 2 / self._place.size))
         self._most = int(min(_MOST, _MOST_SHARE * free.size, process.freedom - 8))
 
-    def sigmas(self, binned: Floats) -> Floats:
-        """Return each candidate's miss, over a local deviation that outliers hardly inflate."""
-        misses = (self._templates @ self.whiten(binned).T).T
+    def sigmas(self, whitened: Floats) -> Floats:
+        """Return each candidate's miss from Πy, in local deviations that resist outliers."""
+        misses = (self._templates @ whitened.T).T
         single, scale = misses[..., : self._scale.basis.shape[1]], self._scale
         typical = 1.4826 * np.median(np.abs(single), axis=-1, keepdims=True)
         squares = np.minimum(single**2, (_WINSORISED * typical) ** 2)
@@ -56,25 +57,27 @@ class OutlierSearch:
         An outlier makes its neighbours look wrong too, so each is fitted before the next is sought.
         """
         chosen: list[int] = []
-        found, offsets, left = [], np.zeros(0), binned
+        found, offsets, columns = [], np.zeros(0), []
+        left = whitened = self.whiten(binned)
         while len(chosen) < self._most:
             sigmas = self.sigmas(left)
             if abs(sigmas[worst := int(np.argmax(np.abs(sigmas)))]) <= self.threshold:
                 break
             chosen.append(worst)
             found.append(sigmas[worst])
-            rows = self.candidates[chosen].toarray()
-            whitened = self.whiten(rows)
-            offsets = np.linalg.lstsq(whitened @ rows.T, whitened @ binned)[0]
-            left = binned - offsets @ rows
+            rows = self.candidates[chosen]
+            columns.append(self.whiten(rows[[-1]].toarray()[0]))
+            solved = np.array(columns)
+            offsets = np.linalg.lstsq(rows @ solved.T, rows @ whitened)[0]
+            left = whitened - offsets @ solved
         return chosen, np.array(found), offsets
 
-    def clip(self, batch: Floats) -> Floats:
-        """Return surrogates whose own outliers are moved to what their other points predict."""
-        for row in np.flatnonzero(np.abs(self.sigmas(batch)).max(axis=1) > self.threshold):
+    def clip(self, batch: Floats, whitened: Floats) -> None:
+        """Move the surrogates' own outliers to what their other points predict, in y and in Πy."""
+        for row in np.flatnonzero(np.abs(self.sigmas(whitened)).max(axis=1) > self.threshold):
             chosen, _, offsets = self.find(batch[row])
             batch[row] -= offsets @ self.candidates[chosen].toarray()
-        return batch
+            whitened[row] = self.whiten(batch[row])
 
     def outliers(self) -> tuple[list[Outlier], Floats]:
         """Return the data's outliers, and a row of ones for each."""

@@ -16,6 +16,7 @@ from ..columns.roles import assign_roles
 from ..columns.times import times_in_days
 from ..extraction import Wanted, series_of
 from ..loading import LoadedTable
+from .identity import doubts_of_one_star, require_one_star
 from .joining import StarTables, as_instruments, concatenated, with_remarks
 from .labels import quantity_in, shares_epochs, sort_labels
 from .stacks import unstacked
@@ -92,6 +93,7 @@ def read_files(tables: Tables, wanted: Wanted, unit: str | None) -> Series:
         with tables[stem].named_errors():
             parts[stem] = unstacked(tables[stem], wanted, unit, is_velocity)
     pieces = as_instruments(parts, parts[main[0]])
+    require_one_star(tables, dict(zip(parts, pieces, strict=True)))
     series = concatenated(pieces)
 
     others = _stacked_beside(dict(zip(parts, pieces, strict=True)), series)
@@ -104,7 +106,7 @@ def read_files(tables: Tables, wanted: Wanted, unit: str | None) -> Series:
                 others[each] = read_indicator(each, {s: tables[s] for s in holders}, series)
     notes = [f"Joined {len(main)} files, each with zero points of its own."] * (len(main) > 1)
     notes += [f"{n} is from {listed([tables[s].name for s in groups[n]])}." for n in groups]
-    series = with_remarks(series, notes, _doubts(pieces, series))
+    series = with_remarks(series, notes, [*_doubts(pieces, series), *doubts_of_one_star(parts)])
     bare = tuple(
         piece._replace(_sheet=piece._sheet.parts[0]._sheet)
         if isinstance(piece._sheet, StarTables)
