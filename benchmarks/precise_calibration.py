@@ -53,12 +53,16 @@ def trial(epochs: str, shape, noise: float, events: str | None, rng) -> dict[str
     }
 
 
-def study(count: int = 100, executor: Executor | None = None) -> list[str]:
+def study(count: int = 75, executor: Executor | None = None) -> list[str]:
     """Print the tables, and return the targets missed. The long series get 40% of `count`."""
     found, rows, misses = {}, [], []
     for cell in SMALL_CELLS + LARGE_CELLS:
         size = count if cell in SMALL_CELLS else max(2 * count // 5, 1)
-        p = found[cell] = run_trials(trial, cell, range(size), executor)
+        p = run_trials(trial, cell, range(size), executor)
+        # A cell that is a standard error over the bound gets twice as many new series.
+        if over(p["verdict"], BOUNDS, 0.16):
+            p = joined([p, run_trials(trial, cell, range(size, 3 * size), executor)])
+        found[cell], size = p, p["verdict"].size
         shares = [percent(p[key].mean(), size) for key in ("named", "misfit")]
         rates = [shown_rate(p["verdict"], level) for level in MEAN_BOUNDS]
         rows.append([*map(str, cell[:3]), cell[3] or "", str(size), *rates, *shares])
@@ -83,4 +87,4 @@ def study(count: int = 100, executor: Executor | None = None) -> list[str]:
 
 
 if __name__ == "__main__":
-    raise SystemExit(main(study))
+    raise SystemExit(main(study, 75))

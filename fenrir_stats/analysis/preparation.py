@@ -100,9 +100,3 @@ def prepare(
         else:
             reductions[name] = Reduction(series, options, log)
     return Prepared(reductions, log, planets)
-
-
-def screening_notes(channels: Mapping[str, Series]) -> list[str]:
-    """Return in sentences what was done to the light curves among these channels."""
-    records = (series._light_curve for series in channels.values())
-    return [text for record in records if record is not None for text in record.summary()]

@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..model import load
 
     model = None if arguments.model is None else load(arguments.model)
-    name = arguments.channel or ("rv" if model is None else model.channel_names[0])
+    name = arguments.channel or (None if model is None else model.channel_names[0])
     data = read_channels(arguments, name)
     chosen = options.trend_options(arguments) | options.significance_options(arguments)
     options.show(compare(data, model, **chosen), arguments)

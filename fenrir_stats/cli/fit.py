@@ -82,10 +82,13 @@ def run(arguments: argparse.Namespace) -> int:
     plots = [arguments.plot, arguments.kernel, arguments.corner]
     outputs = [output, chain, *plots, arguments.report, arguments.latex]
     check_outputs(outputs, [*input_files(arguments), arguments.photometry])
+    from ..analysis.fitting.chains import predates_screening
     from ..analysis.fitting.fit import fit
 
     priors = dict(map(_prior, arguments.prior))
-    data = read_channels(arguments, "rv")
+    data = read_channels(
+        arguments, "rv" if arguments.photometry or predates_screening(chain) else None
+    )
     if arguments.photometry:
         if "flux" in data:
             raise InputError("--photometry and --indicator flux both give the flux: keep one.")

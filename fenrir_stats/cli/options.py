@@ -36,7 +36,7 @@ def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_bin_argument(group: Any) -> None:
-    summary = "bin each instrument; 24 bins by night"
+    summary = "bin each instrument; 24 bins by night, and 0 leaves a light curve unbinned"
     group.add_argument("--bin-hours", type=float, metavar="H", help=summary)
 
 

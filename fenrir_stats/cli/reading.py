@@ -114,11 +114,16 @@ def read_star(arguments: argparse.Namespace) -> Any:
     return series
 
 
-def read_channels(arguments: argparse.Namespace, name: str) -> dict[str, Any]:
-    """Return the series under `name`, then each --indicator, or else those of the other files."""
+def read_channels(arguments: argparse.Namespace, name: str | None = None) -> dict[str, Any]:
+    """Return the series under `name`, then each --indicator, or else those of the other files.
+
+    By default the name is "flux" for a light curve, and otherwise "rv".
+    """
     from ..data.indicators.columns import from_own_files, indicator_columns
+    from ..data.sampling import default_channel
 
     series = read_star(arguments)
+    name = name or default_channel(series)
     wanted = arguments.indicator or from_own_files(series)
     found = indicator_columns(series, wanted) if wanted else {}
     if name in found:

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..model import save
 
     chosen = options.spot_model_options(arguments)
-    names = ["rv"] if chosen["model"] is None else chosen["model"].channel_names
+    names = [None] if chosen["model"] is None else chosen["model"].channel_names
     data = read_channels(arguments, arguments.channel or ("rv" if "rv" in names else names[0]))
     result = infer_spots(data, **chosen, **options.trend_options(arguments))
     options.show(result, arguments)

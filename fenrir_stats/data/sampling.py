@@ -54,6 +54,12 @@ def is_light_curve(series: Series, channel: str | None = None) -> bool:
     Values with none of these are photometry if they lie near 1, as a relative flux does, or if
     they were taken round the clock at a space telescope's cadence.
     """
+    if (stated := _stated_as_photometry(series, channel)) is not None:
+        return stated
+    return usual_spacing(series.time) <= _SPACE_CADENCE and is_round_the_clock(series.time)
+
+
+def _stated_as_photometry(series: Series, channel: str | None = None) -> bool | None:
     if series._light_curve is not None:
         return True
     column = names.split_unit(series.source.columns.get("value") or "")[0]
@@ -68,9 +74,7 @@ def is_light_curve(series: Series, channel: str | None = None) -> bool:
     if series.unit:
         return units.is_photometric(series.unit) or bool(_FLUX_UNITS.fullmatch(series.unit))
     low, high = np.quantile(series.value, [0.05, 0.95])
-    if 0.8 < low < high < 1.2:
-        return True
-    return usual_spacing(series.time) <= _SPACE_CADENCE and is_round_the_clock(series.time)
+    return bool(0.8 < low < high < 1.2) or None
 
 
 def has_nights(series: Series) -> bool:
@@ -86,4 +90,4 @@ def is_magnitude(series: Series) -> bool:
 
 def default_channel(series: Series) -> str:
     """Return the name of the model's channel that a lone series is."""
-    return "flux" if is_light_curve(series) else "rv"
+    return "flux" if _stated_as_photometry(series) else "rv"

@@ -87,7 +87,7 @@ class SegmentTransform:
         *,
         single: bool = False,
     ) -> None:
-        self._real, self._complex = (np.float32, np.complex64) if single else (float, complex)
+        self._real, self._complex = ("f4", "c8") if single else ("f8", "c16")
         self.days = days = segments.days
         self.cycles = np.arange(frequencies) if isinstance(frequencies, int) else frequencies * days
         self.frequency = self.cycles / days

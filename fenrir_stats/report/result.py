@@ -47,7 +47,8 @@ class Result:
         return [f"Warning: {text}" for text in getattr(self, "warnings", ())]
 
     def _notes(self) -> list[str]:
-        return []
+        """By default, what was done to a light curve before it was analysed."""
+        return list(getattr(self, "settings", {}).get("light_curve", ()))
 
     def _document(self, *, warnings: bool = True) -> list[Block]:
         return [

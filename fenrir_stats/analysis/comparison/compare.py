@@ -13,12 +13,12 @@ from ...data import Series, as_channels
 from ...errors import InputError, warning_once
 from ...model import Model, RedNoise, Spots
 from ...model.core.rates import mean_rate
-from ...model.responses import with_amplitude
+from ...model.responses import require_stationary, with_amplitude
 from ...preprocess.options import Preprocessing
 from ...report.document import Block, Section, Table, Text
 from ...report.result import Report, versioned
 from ..planets.result import Orbits, planet_blocks, planet_list, planet_sections
-from ..preparation import prepare, reading_log
+from ..preparation import prepare, reading_log, screened
 from .expected import ESTIMATORS, ExpectedEstimate, estimates_table, expected_estimate
 from .feature_count import count_sentence, plot_count
 from .forecast import Forecast, forecast
@@ -287,16 +287,20 @@ def compare(
     streams = check.generator(rng).spawn(7)
     for_fit, for_matching, for_forecast, *for_estimates, for_channels = streams
     fitted = model is None
-    default_name = "rv" if model is None else getattr(model, "channel_names", ("rv",))[0]
+    default_name = None if model is None else getattr(model, "channel_names", ("rv",))[0]
     data = as_channels(series, channels if isinstance(channels, str) else default_name)
     log = reading_log(data)
+    if model is not None:
+        require_stationary(model)
+    period = check.rotation_period(rotation_period) if model is None else rotation_of(model)
+    data = screened(data, preprocessing, log, period)
     if preprocessing.has_planets:
         # The orbits are fitted once, and every analysis below takes them as they are.
         if model is None:
-            prepared = prepare(data, preprocessing, check.rotation_period(rotation_period))
+            prepared = prepare(data, preprocessing, period)
         else:
             chosen = model_channels(data, model, channels, indicators=True)
-            prepared = prepare(chosen, preprocessing, rotation_of(model), model.channel_names)
+            prepared = prepare(chosen, preprocessing, period, model.channel_names)
         log, preprocessing = prepared.log, replace(preprocessing, planets=prepared.planets)
     trend = preprocessing.keywords()
     with warning_once(log):
@@ -327,8 +331,9 @@ def compare(
             except InputError as error:
                 expected[estimator] = None
                 log(f"The expected {estimator.replace('_', ' ')} is left out. {error}", "dropped")
+        masks = preprocessing.trend_only()
         planned = forecast(
-            used,
+            {name: one.series for name, one in prepare(used, masks).reductions.items()},
             best,
             jitter=matched.jitter,
             trend_degree=trend_degree,

@@ -100,6 +100,12 @@ def sample(
     return run._replace(maximum=_highest(run.maximum, chain)) if run.is_joint else run
 
 
+def predates_screening(path: PathLike | None) -> bool:
+    """Say whether this is the chain of a release that took a light curve point by point."""
+    is_stored = isinstance(path, str | os.PathLike) and os.path.isfile(path)
+    return is_stored and "guesses" not in Chain.read(path).search  # type: ignore[arg-type]
+
+
 def _begun(problem: Problem, rng: np.random.Generator) -> tuple[Run, Chain]:
     maximum = problem.maximum()
     star, best = maximum.star, maximum.mode

@@ -19,13 +19,13 @@ from ...preprocess.planets import checked_flag, recorded_planets
 from ...preprocess.reduction import Reduction
 from ...report.files import PathLike, check_outputs
 from ..planets.result import Orbits
-from ..preparation import reading_log
+from ..preparation import reading_log, screened
 from ..star.first_orbits import first_orbits
 from ..star.model import checked_channels
 from ..star.orbits import Exposures
 from ..star.priors import PRESETS
 from . import caveats
-from .chains import Problem, Run, sample
+from .chains import Problem, Run, predates_screening, sample
 from .draws import Draws
 from .masses import StellarMass, checked_stellar_mass
 from .planets import joint_orbits, planet_samples
@@ -68,7 +68,8 @@ def fit(
     ----------
     data : dict or Series
         Series by name: "rv", "flux", "area", and activity indicators under any other, each of
-        which is fitted as an `Indicator`. A lone series is "rv".
+        which is fitted as an `Indicator`. A lone series is "flux" if it is a light curve, and
+        otherwise "rv".
     rotation_period : float, optional
         A guess in days: the period is sought within a factor 1.25 of it. Without one it is sought
         from 1.5 d, or two steps of even sampling, to half the span, at most 150 d.
@@ -131,8 +132,9 @@ def fit(
     >>> abs(result.parameters["rotation_period"] - 27) < 3
     True
     """
-    given = as_channels(data, "rv")
     removal = Preprocessing(0, bin_hours, (), None, planets, circular, exclude, transits)
+    as_given = bool(n_samples) and predates_screening(chain)
+    given = as_channels(data, "rv" if as_given or removal.has_planets else None)
     mass = checked_stellar_mass(stellar_mass)
     preset = check.choice("preset", preset, PRESETS)
     guide = check.rotation_period(rotation_period)
@@ -156,12 +158,23 @@ def fit(
         check_outputs([chain], [])
     random, log = check.generator(rng), reading_log(given)
 
+    cleaned = screened(given, removal, log, guide)
+    if not as_given:
+        given = cleaned
+    elif any(cleaned[name] is not series for name, series in given.items()):
+        log(
+            "This chain was begun before light curves were binned and cleaned of transits and "
+            "flares, so it goes on with every point. Begin a new chain to have that done.",
+            "execution",
+        )
     channels, exposures = _reduced(checked_channels(given), removal, log)
     first, orbits = first_orbits(given, removal, guide, log) if removal.has_planets else (None, [])
     options = {key: settings[key] for key in ("rotation_period", "preset", "brightening")}
     options |= {"harmonics": harmonics, "priors": priors, "exposures": exposures}
     outliers = bool(first) if outliers is None else outliers
     settings |= {k: v for k, v in removal.keywords().items() if k in _RECORDED and v is not None}
+    for screening in filter(None, (series._light_curve for series in given.values())):
+        settings |= screening._settings(removal)
     settings |= {"outliers": outliers} | ({} if mass is None else {"stellar_mass": tuple(mass)})
     if first is not None:
         settings |= {"planets": recorded_planets(removal.planets), "circular": removal.circular}

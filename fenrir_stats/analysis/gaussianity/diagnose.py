@@ -178,7 +178,7 @@ def diagnose(
         "filters": tuple(one.describe() for one in battery.bank.filters),
         "best_filter": FrozenMapping({name: one.describe() for name, one in filters.items()}),
     }
-    cleaned = artefacts.retest and artefacts.retest.pvalue()
+    cleaned = artefacts.retest.pvalue() if artefacts.retest else None
     light_curve, without_events = reduction.series._light_curve, None
     if light_curve and light_curve.cause:
         # The search for events is a test of its own, and one that no Gaussian star passes.

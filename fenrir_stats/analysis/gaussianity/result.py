@@ -57,7 +57,8 @@ class Diagnosis(Report):
     planets : Orbits or None
         The orbits that were removed first.
     light_curve : LightCurve or None
-        The transits, flares and bins of a light curve; None if it has none and is in one piece.
+        The transits, flares and bins of a light curve; None for other data, and for photometry
+        with a cadence of ten hours or more.
     tests : mapping
         A `NullTest` by name, or None for a test that the epochs cannot support. Like all that
         follows, they are of a light curve without its transits and flares.

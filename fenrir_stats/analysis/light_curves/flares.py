@@ -47,8 +47,8 @@ class Flare:
         return (time >= self.start) & (time < self.end)
 
 
-def find_flares(smoothers: list[Smoother], kept: list[Mask]) -> list[Flare]:
-    """Return the flares among each instrument's `kept` points, in order of time."""
+def find_flares(smoothers: list[Smoother], kept: list[Mask]) -> tuple[list[Flare], list[Flare]]:
+    """Return the flares among each instrument's `kept` points, and every brightening seen."""
     trials = sum(one.time.size * _decays(one).size for one in smoothers)
     threshold = -float(ndtri(FALSE_ALARMS / trials))
     searched = [
@@ -66,7 +66,7 @@ def find_flares(smoothers: list[Smoother], kept: list[Mask]) -> list[Flare]:
         # On a star that flares often, any brief brightening is most likely one more.
         searches = (_flares_of(*pair, threshold, allow_for_kinks=False)[0] for pair in searched)
         flares = [flare for found in searches for flare, _ in found]
-    return sorted(flares, key=lambda flare: flare.time)
+    return sorted(flares, key=lambda flare: flare.time), flares + lasting + single
 
 
 def _beyond_the_mirrored(flares: list[Flare], mirrored: Floats) -> list[Flare]:

@@ -1,6 +1,6 @@
 """The record of what was done to a light curve before it was analysed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -32,7 +32,7 @@ class LightCurve(Result):
     bin_hours : float or None
         The length of a bin.
     rotation_period : float or None
-        The period that set that length: yours, or else the light curve's strongest.
+        The period that sets that length by default: yours, or else the light curve's strongest.
     notes : tuple of str
         The choices of zero points and bins, in words.
     """
@@ -50,7 +50,7 @@ class LightCurve(Result):
     @property
     def cause(self) -> str | None:
         """The more significant of "transits" and "flares", or None if there are neither."""
-        found = {"transits": self.transits, "flares": self.flares}
+        found: dict[str, Sequence[Any]] = {"transits": self.transits, "flares": self.flares}
         gains = {name: sum(one.sigma**2 for one in events) for name, events in found.items()}
         return max(gains, key=lambda name: gains[name]) if any(gains.values()) else None
 
@@ -83,8 +83,9 @@ class LightCurve(Result):
         return replace(options, **changes)
 
     def _settings(self, options: Preprocessing) -> dict[str, Any]:
-        """Return those options as a result records them, with the length that the bins have."""
+        """Return those options as a result records them, with the bins and what was found."""
         applied = {name: value for name, value in options.keywords().items() if name in _APPLIED}
+        applied["light_curve"] = tuple(self.summary())
         return applied | ({} if options.bin_hours else {"bin_hours": self.bin_hours})
 
     def to_dict(self) -> dict[str, Any]:

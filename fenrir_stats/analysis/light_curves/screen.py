@@ -39,14 +39,11 @@ def screen(
     full, notes = with_zero_points(series)
     given = kept_points(full, options, warn)
     transits, flares, kept = _events(full, given, warn)
-    period = rotation_period
+    period = rotation_period or strongest_period(full.select(kept))
     if options.bin_hours is None:
-        period = period or strongest_period(full.select(kept))
         days = default_bin_days(full.select(kept), period)
     else:
         days = options.bin_hours / 24 or None
-    if full is series and days is None and kept.all():
-        return series
 
     columns = regressor_columns(full, options.regressors)
     if days is None:
@@ -94,10 +91,10 @@ def _events(series: Series, given: Mask, warn: Warn) -> tuple[list[Transit], lis
     # An egress looks like a flare, so frequent transits go first. Rare ones need the flares out.
     transits = find_transits(smoothers, split(given))
     kept = given & ~_covered(series.time, transits)
-    flares = find_flares(smoothers, split(kept))
-    if rare := find_transits(smoothers, split(kept), split(_covered(series.time, flares))):
+    flares, bright = find_flares(smoothers, split(kept))
+    if rare := find_transits(smoothers, split(kept), split(_covered(series.time, bright))):
         transits, kept = transits + rare, kept & ~_covered(series.time, rare)
-        flares = find_flares(smoothers, split(kept))
+        flares = find_flares(smoothers, split(kept))[0]
     kept &= ~_covered(series.time, flares)
     if kept.sum() < _LEAST_KEPT * given.sum():
         warn(

@@ -243,7 +243,7 @@ def _fast_folds(
                 for i in range(steps):
                     above += ends[i] - running[i] > least
                 if above:
-                    i = np.argmax(ends[:steps] - running[:steps])
+                    i = int(np.argmax(ends[:steps] - running[:steps]))
                     sigma = (ends[i] - running[i]) / (root * deviations[k])
                     best = (sigma, steps**2 / (steps - row / (rows - 1)), i, widths[k])
     return best

@@ -333,6 +333,9 @@ class Harmonics(Bispectrum):
     def _warnings(self) -> list[str]:
         return []  # They are those of the map, which shows them.
 
+    def _notes(self) -> list[str]:
+        return []
+
 
 def _read_only(array: Any) -> Any:
     """Return a fresh array as read-only, without the copy that a large map cannot afford."""

@@ -13,7 +13,7 @@ from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import Detrender, Reduction
 from ...significance.null import draw_surrogates
 from ...significance.pvalues import batch_sizes
-from ..preparation import prepare, screening_notes
+from ..preparation import prepare
 
 WEIGHTS = ("total", "errors")
 
@@ -66,7 +66,6 @@ class Factors:
             prepared.reductions,
             prepared.planets,
         )
-        self.notes = screening_notes({name: one.series for name, one in self.reductions.items()})
         self.weights = {name: _weights(one, weights) for name, one in self.reductions.items()}
         self._filters: dict[str, Callable[[Floats], Floats]] = {
             name: Detrender(one.design, self.weights[name]) for name, one in self.reductions.items()

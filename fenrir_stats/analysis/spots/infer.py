@@ -21,7 +21,7 @@ from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
 from ..planets.result import Orbits, keplerians_of
 from ..planets.solver import unheard
-from ..preparation import reading_log
+from ..preparation import reading_log, screened
 from ..star.indicator_mix import with_fitted_indicators
 from .caveats import doubts
 from .heavy_tails import student_gain
@@ -111,10 +111,13 @@ def infer_spots(
     random, start = check.generator(rng), None if model is None else start_of(model)
     if start is None and not refit:
         raise InputError("refit=False needs a model to take as given: pass one, or refit=True.")
-    channels = as_channels(series, start.velocity if start else "rv")
+    channels = as_channels(
+        series, start.velocity if start else "rv" if options.has_planets else None
+    )
     if start and set(channels).isdisjoint(start.model.channel_names):
         start.model._names(tuple(channels), len(channels))
     log, velocity = reading_log(channels), _velocity(channels)
+    channels = screened(channels, options, log, guide)
 
     found = None
     if options.has_planets:

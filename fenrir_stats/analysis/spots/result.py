@@ -430,7 +430,7 @@ class SpotInference(Report):
             for name, times in self.outliers.items()
             if len(times)
         ]
-        return [*self.notes, *self._rate_notes(), *outliers]
+        return [*super()._notes(), *self.notes, *self._rate_notes(), *outliers]
 
 
 def law_of(spots: SpotInference) -> SpotLaw:

@@ -49,7 +49,10 @@ def parameters_of(
     span = float(np.ptp(np.concatenate([series.time for series in data.values()])))
     # Even sampling cannot tell a period under two steps from its alias.
     step = min(float(np.diff(np.unique(series.time)).min()) for series in data.values())
-    listed = _star_parameters(preset == "sun", span, max(2 * step, 1.5), guide)
+    # Shorter periods than this are daily aliases, unless a light curve has shown one.
+    screenings = filter(None, (series._light_curve for series in data.values()))
+    shortest = min([1.5, *(one.rotation_period / 2 for one in screenings if one.rotation_period)])
+    listed = _star_parameters(preset == "sun", span, max(2 * step, shortest), guide)
     for name in data:
         own = (scales or {}).get(name) or Scales.of(data[name])
         listed += _channel_parameters(data, name, own, preset == "sun", dark)

@@ -6,6 +6,7 @@ from typing import Any
 from ...errors import InputError, warn
 from .. import units
 from ..alignment import align
+from ..sampling import default_channel
 from ..series import Series
 from .columns import stars
 from .loading import LoadedTable, is_file, load_table
@@ -113,13 +114,15 @@ def as_series(data: Any) -> Series:
     return read(data)
 
 
-def as_channels(data: Any, default: str = "the series") -> dict[str, Series]:
+def as_channels(data: Any, default: str | None = "the series") -> dict[str, Series]:
     """Return ``{channel: series}`` on one zero point of time; a lone series is named `default`.
 
-    A mapping of plain columns is a table, and so one series.
+    A mapping of plain columns is a table, and so one series. With `default` None, a lone series
+    is "flux" if it is photometry, and otherwise "rv".
     """
     if not isinstance(data, Mapping) or sum(map(is_column, data.values())) > 1:
-        return {default: as_series(data)}
+        series = as_series(data)
+        return {default or default_channel(series): series}
     if not data or not all(isinstance(name, str) for name in data):
         raise InputError(f"data must be like {{'rv': series}}, not {data!r:.60}.")
     return align({name: as_series(series) for name, series in data.items()})

@@ -35,7 +35,8 @@ def _steep(order: int = 6) -> Shape:
     series = np.zeros(2 * order + 1)
     series[::2] = [1 / (2**k * math.factorial(k)) for k in range(order + 1)]
     denominator = np.polynomial.Polynomial(series)
-    poles = np.array([pole for pole in denominator.roots() if min(pole.real, pole.imag) > 0])
+    roots = np.asarray(denominator.roots(), dtype=complex)
+    poles = roots[(roots.real > 0) & (roots.imag > 0)]
     weights = 1j / denominator.deriv()(poles)
     weights /= weights.real.sum()
     rows = np.column_stack([weights.real, -weights.imag, poles.imag, poles.real])
