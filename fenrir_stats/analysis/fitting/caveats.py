@@ -14,8 +14,9 @@ from .planets import JointOrbits, Samples
 
 # Beyond this error in e, or in K over K, an orbit's curve is far from linear in its elements.
 _LINEAR = 0.2
-# A posterior reaches a flat prior's end if it keeps a tenth of that density in this last share.
-_EDGE = 0.02
+# A posterior reaches a flat prior's end if it keeps this share of the prior's density in this last
+# share of its range, and has samples in the same share of that again.
+_EDGE = 0.1
 
 
 def about_rotation(warn: Warn, maximum: Maximum) -> None:
@@ -115,9 +116,10 @@ def about_planets(
         for element in ("period", "semi_amplitude") if joint and planet.detected else ():
             parameter = star.elements[orbit.name(element)]
             if parameter.free and parameter.density.family in ("uniform", "loguniform"):
-                low, high = parameter.quantiles([_EDGE, 1 - _EDGE])
-                beyond = (own[element] > high) | ((own[element] < low) & (element == "period"))
-                if beyond.mean() > _EDGE / 10:
+                # K cannot be negative, so its lower end is no choice of the prior's.
+                rank = parameter.prior.cdf(own[element])
+                left = np.minimum(rank, 1 - rank) if element == "period" else 1 - rank
+                if np.mean(left < _EDGE) > _EDGE**2 > left.min():
                     warn(
                         f"{name} reaches an end of the prior of {parameter.name}, "
                         f"{parameter.described()}, so that prior sets its errors. Check it.",

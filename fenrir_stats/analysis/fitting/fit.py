@@ -242,7 +242,8 @@ def _result(
             first, maximum, process, elements, mass, sampled=chain is not None, settings=asked
         )
         caveats.about_planets(log, maximum, planets, elements, run.is_joint)
-        planets = replace(planets, warnings=tuple(log.texts[earlier:]))
+        doubts = tuple(log.texts[earlier:])
+        planets = replace(planets, warnings=doubts, _doubts=doubts)
     return Fit(
         process=process,
         parameters=FrozenMapping(best),

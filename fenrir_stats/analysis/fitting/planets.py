@@ -14,8 +14,9 @@ from ...data.units import metres_per_second
 from ...errors import InputError, Warn
 from ...gp.process import GaussianProcess
 from ...report.document import Block, Table, Text
+from ..planets.activity.noise import Outlier
 from ..planets.result import Orbits, Planet, with_error
-from ..star.maximum import Maximum
+from ..star.maximum import ExtraError, Maximum, misses
 from ..star.orbits import OrbitModel
 from .draws import Draws, half_width
 from .masses import StellarMass, minimum_mass
@@ -157,15 +158,30 @@ def joint_orbits(
     offsets = np.array(list(process.offset["rv"].values()))[rv.instrument_index]
     residuals = rv._replace(value=rv.value - offsets)
     activity = process.predict(channel="rv", variance=False).mean
+    widened = [extra for extra in maximum.extra_errors if extra[0] == "rv"]
+    kept = ~np.isin(np.arange(len(rv)), [index for _, index, _ in widened])
     record = {field.name: getattr(first, field.name) for field in fields(Orbits)}
     record |= {
         "planets": tuple(planets),
         "residuals": residuals,
         "settings": FrozenMapping({**first.settings, **settings}),
+        "outliers": _outliers(maximum, widened),
+        "rotation_period": maximum.values["rotation_period"] if maximum.has_spots else None,
+        "rotation_source": "fit" if maximum.has_spots else None,
         "_orbits": tuple(maximum.keplerians),
-        "_unexplained": rv._replace(value=residuals.value - activity),
+        "_unexplained": rv._replace(value=residuals.value - activity).select(kept),
     }
     return JointOrbits(**record)
+
+
+def _outliers(maximum: Maximum, widened: Sequence[ExtraError]) -> tuple[Outlier, ...]:
+    rv, found = maximum.star.data["rv"], misses(maximum.star, maximum.values, widened).tolist()
+    return tuple(
+        Outlier(
+            float(rv.time[at]), rv.instruments[rv.instrument_index[at]], 1, miss, miss / own**0.5
+        )
+        for (_, at, _), (miss, own) in sorted(zip(widened, found, strict=True))
+    )
 
 
 def _beside(best: Mapping[str, Any], medians: Mapping[str, float]) -> dict[str, float]:

@@ -111,7 +111,7 @@ class Orbits(Report):
     rotation_period : float or None
         In days, if one was given or found.
     rotation_source : str or None
-        Where it came from: "given", the name of an indicator, or "velocities".
+        Where it came from: "given", the name of an indicator, "velocities", or "fit".
     periodogram : Periodogram
         Of the residuals, computed when first read.
     null : mapping
@@ -282,7 +282,7 @@ class Orbits(Report):
             text += f" The velocities suggest a rotation of {self.rotation_period:.3g} d, or a "
             text += "multiple of it."
         elif source:
-            origin = "as given" if source == "given" else f"from {source}"
+            origin = {"given": "as given", "fit": "from the fit"}.get(source, f"from {source}")
             text += f" The star turns in {self.rotation_period:.3g} d, {origin}."
         return text
 

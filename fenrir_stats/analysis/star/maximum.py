@@ -1,6 +1,6 @@
 """The maximum of a star's joint posterior, with room for outliers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -141,18 +141,26 @@ def _extra_errors(star: Star, best: Mode) -> list[ExtraError]:
     if not suspects:
         return []
     wide = [10 * float(np.ptp(star.data[name].value)) for name, _ in suspects]
-    without = star.with_extra_errors([(*at, w) for at, w in zip(suspects, wide, strict=True)])
+    errors = [(*at, w) for at, w in zip(suspects, wide, strict=True)]
+    without = star.with_extra_errors(errors)
     values = without.posterior.space.values(climb(without.posterior, best.point).point)
-    likelihood = without.linearised(values).likelihood
-    places = [likelihood.epochs.index[name][index] for name, index in suspects]
-    units, data = _whitened_units(likelihood, values, places)
-    precision = np.vecdot(units, units)
-    miss, variance = units @ data / precision, 1 / precision - np.square(wide)
     return [
-        (*at, float(np.sqrt(off**2 - own)))
-        for at, off, own in zip(suspects, miss, variance, strict=True)
-        if off**2 > _OUTLIER**2 * own > 0
+        (*at, float(np.sqrt(miss**2 - variance)))
+        for at, (miss, variance) in zip(suspects, misses(without, values, errors), strict=True)
+        if miss**2 > _OUTLIER**2 * variance > 0
     ]
+
+
+def misses(star: Star, values: Mapping[str, float], extra: Sequence[ExtraError]) -> Floats:
+    """Return for each of the star's widened points its distance from what the others predict.
+
+    Each row has that distance, and its variance were the error bar not widened.
+    """
+    likelihood = star.linearised(values).likelihood
+    places = np.array([likelihood.epochs.index[name][index] for name, index, _ in extra], np.intp)
+    units, data = _whitened_units(likelihood, values, places)
+    precision, added = np.vecdot(units, units), np.array([error for *_, error in extra])
+    return np.column_stack([units @ data / precision, 1 / precision - added**2])
 
 
 def _suspects(star: Star, values: Mapping[str, float], name: str) -> list[int]:

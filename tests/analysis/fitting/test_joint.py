@@ -212,6 +212,8 @@ def test_an_outlier_is_named_and_loses_its_weight():
     )
     assert not len(first.outliers["rv"]) and second.outliers["rv"].tolist() == [TIME[worst]]
     assert f"{TIME[worst]:.4f}" in " ".join(second.warnings)
+    (outlier,) = second.planets.outliers
+    assert outlier.residual == pytest.approx(40, abs=4) and outlier.sigma > 20
     error = first.planets[0].semi_amplitude_error
     assert second.planets[0].semi_amplitude == pytest.approx(
         first.planets[0].semi_amplitude, abs=error
@@ -246,6 +248,7 @@ def test_an_indicator_narrows_the_planet_that_is_reported():
     assert joint[0].semi_amplitude_error < 0.4 * alone[0].semi_amplitude_error
     assert joint.velocity(100 - 7.3 / 4) == pytest.approx(joint[0].semi_amplitude)
     assert fs.fit_planets(data["rv"], joint)[0] == joint[0]
+    assert joint.rotation_period == pytest.approx(11, rel=0.1) and "turns in" in str(joint)
 
 
 def test_a_chain_with_planets_resumes_and_refuses_other_priors(tmp_path):
