@@ -82,4 +82,6 @@ def test_the_real_files_match_their_hashes(server, real_data, monkeypatch):
     with pytest.warns(fs.FenrirWarning, match="301 of 5,750"):
         irradiance = datasets.load("solar_irradiance")
     assert (len(irradiance), irradiance.unit, irradiance.error[0]) == (5449, "W/m^2", 0.0068)
+    with pytest.warns(fs.FenrirWarning, match="328 of 6,210"):
+        assert len(datasets.load("solar_irradiance_v19")) == 5882
     assert not server.requests
