@@ -1,9 +1,9 @@
 """Smoothing at uneven epochs, in time linear in their number, and the widths worth trying."""
 
 import numpy as np
-from scipy import sparse
 
 from .._checks import Floats, Integers
+from .._compile import kernel
 from ..preprocess.binning import nights
 from .sampling import runs
 
@@ -40,14 +40,58 @@ def spaced_epochs(time: Floats, width: float) -> Integers:
     return np.flatnonzero(np.diff(runs(time, width / 2), prepend=-1))
 
 
-def gaussian_bumps(time: Floats, centres: Floats, width: float) -> sparse.csr_array:
-    """Return one row exp(−(time − centre)² / 2 width²) for each centre, cut where it is tiny."""
-    first, stop = (np.searchsorted(time, centres + side * _REACH * width) for side in (-1, 1))
-    ends = np.concatenate([[0], np.cumsum(stop - first)])
-    row = np.repeat(np.arange(centres.size), stop - first)
-    column = np.arange(ends[-1]) - ends[row] + first[row]
-    heights = np.exp(-0.5 * ((time[column] - centres[row]) / width) ** 2)
-    return sparse.csr_array((heights, column, ends), shape=(centres.size, time.size))
+class Bumps:
+    """One window exp(−(time − centre)² / 2 width²) for each centre, cut where it is tiny."""
+
+    def __init__(self, time: Floats, centres: Floats, width: float) -> None:
+        first, stop = (np.searchsorted(time, centres + side * _REACH * width) for side in (-1, 1))
+        ends = np.concatenate([[0], np.cumsum(stop - first)])
+        row = np.repeat(np.arange(centres.size), stop - first)
+        column = np.arange(ends[-1]) - ends[row] + first[row]
+        heights = np.exp(-0.5 * ((time[column] - centres[row]) / width) ** 2)
+        self._windows, self._size = (first, ends, heights), time.size
+
+    def __call__(self, values: Floats) -> Floats:
+        """Return the sum of the values under each window, along the last axis."""
+        sums = _window_sums(_rows(values), *self._windows)
+        return sums.reshape(*values.shape[:-1], -1)
+
+    def spread(self, heights: Floats) -> Floats:
+        """Return the sum of the windows with these heights: the transpose of a call."""
+        total = _window_total(_rows(heights), *self._windows, self._size)
+        return total.reshape(*heights.shape[:-1], -1)
+
+
+def _rows(values: Floats) -> Floats:
+    return np.require(values, float, "CW").reshape(-1, values.shape[-1])
+
+
+@kernel
+def _window_sums(rows: Floats, first: Integers, ends: Integers, heights: Floats) -> Floats:
+    sums = np.empty((len(rows), first.size))
+    for row in range(len(rows)):
+        values = rows[row]
+        for k in range(first.size):
+            # Unsigned indices spare a check of the sign, and let the loop vectorise.
+            total, start, own = 0.0, np.uint64(first[k]), np.uint64(ends[k])
+            for i in range(np.uint64(ends[k + 1] - ends[k])):
+                total += heights[own + i] * values[start + i]
+            sums[row, k] = total
+    return sums
+
+
+@kernel
+def _window_total(
+    rows: Floats, first: Integers, ends: Integers, heights: Floats, size: int
+) -> Floats:
+    totals = np.zeros((len(rows), size))
+    for row in range(len(rows)):
+        total = totals[row]
+        for k in range(first.size):
+            factor, start, own = rows[row, k], np.uint64(first[k]), np.uint64(ends[k])
+            for i in range(np.uint64(ends[k + 1] - ends[k])):
+                total[start + i] += factor * heights[own + i]
+    return totals
 
 
 class HighPass:
@@ -56,9 +100,13 @@ class HighPass:
     def __init__(self, time: Floats, weight: Floats, width: float) -> None:
         # Averaging onto a few knots and back again keeps the cost from growing with the width.
         half = width / np.sqrt(2)
-        bumps = gaussian_bumps(time, time[spaced_epochs(time, 2 * half)], half)
-        self._to_knots = sparse.csr_array(bumps * weight / (bumps @ weight)[:, None])
-        self._to_epochs = sparse.csr_array(bumps.T / bumps.sum(axis=0)[:, None])
+        knots = time[spaced_epochs(time, 2 * half)]
+        self._bumps, self._weight = Bumps(time, knots, half), weight
+        self._to_knots = 1 / self._bumps(weight)
+        self._to_epochs = -1 / self._bumps.spread(np.ones(knots.size))
 
     def __call__(self, values: Floats) -> Floats:
-        return values - (self._to_epochs @ (self._to_knots @ values.T)).T
+        fast = self._bumps.spread(self._bumps(values * self._weight) * self._to_knots)
+        fast *= self._to_epochs
+        fast += values
+        return fast

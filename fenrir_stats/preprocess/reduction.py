@@ -92,6 +92,8 @@ class Reduction:
         self.bins = bins = make_bins(series.time, series.error, series.instrument_index, hours)
         _require_points(bins.size, " after binning; use a smaller bin_hours" if hours else "")
         self.time = series.time[0] + np.maximum.accumulate(bins.mean(series.time - series.time[0]))
+        # The points that a term of the design fits by itself, as it does an outlier.
+        self.fitted_out = np.zeros(len(series), dtype=bool)
         self.instrument = bins.label(series.instrument_index)
         self.raw_error = np.zeros(len(series)) if series.error is None else series.error
         self.error = np.sqrt(bins.mean(bins.share * self.raw_error**2))

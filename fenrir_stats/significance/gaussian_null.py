@@ -18,6 +18,7 @@ from ..gp.noise.fit import NoiseFitter
 from ..gp.noise.model import NoiseModel
 from ..gp.noise.phases import PhaseRandomiser
 from ..preprocess.reduction import Detrender, Reduction
+from ..preprocess.trends import independent_directions
 from ..report.progress import progress_bar
 
 _PROBES = 15
@@ -183,6 +184,16 @@ class GaussianNull:
         error, instrument = self.error_scale * data.raw_error, data.series.instrument_index
         return NoiseFitter(data.series.time, data.raw_value, error, instrument, design)
 
+    def _fitter_of_the_rest(self) -> NoiseFitter:
+        """Leave out the points that are fitted out. That is the same, and spares a column each."""
+        data, rest = self.reduction, ~self.reduction.fitted_out
+        instrument = data.series.instrument_index[rest]
+        if rest.all() or np.unique(instrument).size < len(data.series.instruments):
+            return self.fitter(data.raw_design)
+        design = data.raw_design[rest] @ independent_directions(data.raw_design[rest])
+        error = self.error_scale * data.raw_error[rest]
+        return NoiseFitter(data.series.time[rest], data.raw_value[rest], error, instrument, design)
+
     def _binned_dot(self, values: Floats) -> Floats:
         bins = self.reduction.bins
         return bins.mean(self.covariance.dot(bins.spread(values)))
@@ -192,7 +203,7 @@ class GaussianNull:
         time, instrument = data.series.time, data.series.instrument_index
         for _ in range(3):
             error = self.error_scale * data.raw_error
-            fitter = self.fitter(data.raw_design)
+            fitter = self._fitter_of_the_rest()
             with progress_bar(None, "fits of the null") as bar:
                 fitter.on_progress = bar.update
                 self.model = fitter.refit(start) if start else fitter.fit(self.rotation_period)

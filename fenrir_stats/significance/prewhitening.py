@@ -4,14 +4,14 @@ A magnetic cycle dilutes the moments of the spots and leaves few independent str
 Every filter here is linear, so Gaussian surrogates put through it stay an exact null.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from .._checks import Floats, Integers
-from ..estimate.filters import HighPass, filter_widths, gaussian_bumps
+from ..estimate.filters import Bumps, HighPass, filter_widths
 from ..gp.covariance import Covariance
 from ..gp.gls import Projection
 from .gaussian_null import GaussianNull
@@ -48,31 +48,34 @@ class Prewhitener:
         return bins.mean(self._projection(binned[..., bins.index])) * np.bincount(bins.index)
 
     @cached_property
-    def _probes(self) -> list[tuple[Floats, Floats]]:
-        """Blocks of rows whose outer products sum to the null's covariance, and those times Π.
+    def _root(self) -> Floats:
+        return self.process.coloured(np.eye(self.size))
 
-        The sum is exact for a short series. For a long one it is good to about 4%, which single
-        precision and small blocks hold in a fraction of the memory.
+    def _probes(self) -> Iterator[Floats]:
+        """Yield blocks of rows whose outer products sum to the null's covariance.
+
+        The sum is exact for a short series, and good to about 4% for a long one.
         """
-        size = self.process.size
-        if size <= _DENSE:
-            root = self.process.coloured(np.eye(size))
-            return [(root, self(root))]
+        if self.size <= _DENSE:
+            yield self._root
+            return
         # A fixed seed keeps the statistics themselves free of `rng`.
-        random, blocks = np.random.default_rng(0), []
+        random = np.random.default_rng(0)
         for _ in range(_PROBES // _BLOCK):
-            signs = (2 * random.integers(2, size=(_BLOCK, size)) - 1) / np.sqrt(_PROBES)
-            binned, whitened = self.with_innovations(signs)
-            blocks.append(
-                ((binned / self._unit).astype("f4"), (whitened * self._unit).astype("f4"))
-            )
-        return blocks
+            signs = 2 * random.integers(2, size=(_BLOCK, self.size), dtype=np.int8) - 1
+            yield self.process.coloured(signs / np.sqrt(_PROBES))
+
+    @cached_property
+    def _whitened_probes(self) -> list[Floats]:
+        """Those times Π, in units of the data's scatter so that single precision holds them."""
+        precision = float if self.size <= _DENSE else np.float32
+        return [(self(block) * self._unit).astype(precision) for block in self._probes()]
 
     def variance(self, linear: Callable[[Floats], Floats], *, whitened: bool) -> Floats:
         """Return the variance under the null of a linear function of rows of y, or else of Πy."""
-        unit = 1.0 if self.size <= _DENSE else self._unit ** (-1 if whitened else 1)
-        outputs = (linear(block[whitened]) for block in self._probes)
-        return unit**2 * np.sum([np.einsum("ij,ij->j", one, one) for one in outputs], axis=0)
+        blocks, unit = (self._whitened_probes, self._unit) if whitened else (self._probes(), 1.0)
+        squares = [np.einsum("ij,ij->j", one, one, dtype=float) for one in map(linear, blocks)]
+        return np.sum(squares, axis=0) / unit**2
 
     @property
     def size(self) -> int:
@@ -84,7 +87,7 @@ class Prewhitener:
 
     def _coloured(self, innovations: Floats) -> Floats:
         if self.size <= _DENSE:
-            return innovations @ self._probes[0][0]
+            return innovations @ self._root
         return self.process.coloured(innovations)
 
     def with_innovations(self, innovations: Floats) -> tuple[Floats, Floats]:
@@ -97,23 +100,24 @@ class Prewhitener:
         return binned, self(binned)
 
     def templates(self, rows: sparse.csr_array) -> sparse.csr_array:
-        """Scale each row b so that b·Πy has unit variance. One that the design fits becomes 0."""
-        variance = self.variance(partial(_apply, rows), whitened=True)
+        """Scale each row b so that b·Πy has unit variance."""
+        return sparse.csr_array(rows * self._to_unit_variance(partial(_apply, rows))[:, None])
+
+    def _to_unit_variance(self, linear: Callable[[Floats], Floats]) -> Floats:
+        """Return the factor for each output from Πy. One that the design fits gets 0."""
+        variance = self.variance(linear, whitened=True)
         seen = variance > 1e-14 * np.median(variance)
-        return sparse.csr_array(rows * (seen / np.sqrt(np.where(seen, variance, 1)))[:, None])
+        return seen / np.sqrt(np.where(seen, variance, 1))
 
     def bumps(self, width: float, centres: Integers) -> Callable[[Floats], Floats]:
         """Return a function from Πy to z_k = b_k·Πy, for a bump b_k on each of the bins `centres`.
 
         A bump of no width is one bin. Its z is that bin's miss from what all the others predict.
         """
+        linear: Callable[[Floats], Floats] = partial(np.take, indices=centres, axis=-1)
         if width:
-            rows = gaussian_bumps(self.time, self.time[centres], width)
-            return partial(_apply, self.templates(rows))
-        factor = self.templates(sparse.eye_array(self.time.size, format="csr")).diagonal()
-        if centres.size == factor.size:
-            return partial(np.multiply, factor)
-        return lambda whitened: (factor * whitened)[..., centres]
+            linear = Bumps(self.time, self.time[centres], width)
+        return partial(_scaled, linear, self._to_unit_variance(linear))
 
     def at_every_bin(self, width: float) -> Callable[[Floats], Floats]:
         """Return a function from binned values to their z, for `bumps` on all the bins."""
@@ -130,7 +134,13 @@ class Prewhitener:
         # A point that is alone within the window is its own running mean.
         seen = variance > 1e-6 * np.median(variance)
         factor = seen / np.sqrt(np.where(seen, variance, 1))
-        return lambda residual: subtract(residual) * factor
+        return partial(_scaled, subtract, factor)
+
+
+def _scaled(linear: Callable[[Floats], Floats], factor: Floats, values: Floats) -> Floats:
+    output = linear(values)
+    output *= factor
+    return output
 
 
 def _apply(rows: sparse.csr_array, values: Floats) -> Floats:

@@ -80,17 +80,16 @@ class FilterBank:
         described[0] = True
         return described
 
-    def outputs(self, binned: Floats, whitened: Floats | None = None) -> Iterator[Floats]:
-        """Yield each filter's output. Give Πy as `whitened` if it is at hand."""
-        inputs = {
-            "whitened": self.whiten(binned) if whitened is None else whitened,
-            "high-pass": self.whiten.process.residual(binned),
-        }
+    def outputs(self, binned: Floats) -> Iterator[Floats]:
+        return self._outputs(self.whiten.process.residual(binned), self.whiten(binned))
+
+    def _outputs(self, residual: Floats, whitened: Floats) -> Iterator[Floats]:
+        inputs = {"whitened": whitened, "high-pass": residual}
         return (one.apply(inputs[one.kind]) for one in self.filters)
 
-    def shapes(self, binned: Floats, whitened: Floats | None = None) -> Floats:
+    def shapes(self, residual: Floats, whitened: Floats) -> Floats:
         """Return the skewness and the excess kurtosis, each with a last axis over the filters."""
-        pairs = zip(self.filters, self.outputs(binned, whitened), strict=True)
+        pairs = zip(self.filters, self._outputs(residual, whitened), strict=True)
         return np.stack([one.scale.shape(values) for one, values in pairs], axis=-1)
 
 

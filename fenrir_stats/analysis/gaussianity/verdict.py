@@ -82,10 +82,14 @@ class Battery:
 
     def measure(self, binned: Floats, whitened: Floats | None = None) -> dict[str, Floats]:
         """Return the statistics of each row: the verdict's under the tests' names, and others."""
-        standardised = self.process.standardise(binned)
+        residual = self.process.residual(binned)
+        standardised = residual / self.process.deviation
+        whitened = self.bank.whiten(binned) if whitened is None else whitened
         found = {"variance": self.scale.deviation_ratio(standardised)}
         found["skewness"], found["kurtosis"] = self.scale.shape(standardised)
-        found["filtered_skewness"], found["filtered_kurtosis"] = self.bank.shapes(binned, whitened)
+        found["filtered_skewness"], found["filtered_kurtosis"] = self.bank.shapes(
+            residual, whitened
+        )
         found["unscaled skewness"] = self.statistics["skewness"](standardised)
         if asymmetry := self.statistics.get("asymmetry"):
             found["asymmetry"] = asymmetry(self.scale.scaled(standardised))

@@ -36,11 +36,11 @@ _SMOOTH_DEFICIT = 4.0
 _ERROR_SCALE_PENALTY = 3.0
 # Data are precise if a quarter of them are predicted to this part of their scatter.
 _PRECISE = 0.25
-_SHORT_SERIES = 500
+_SHORT_SERIES, _MOST_POINTS_FOR_TWO = 500, 20_000
 _MOST_TURNS = 1e6
 _REWEIGHTINGS = 8
 # The points times the square of the rank, which set the time and memory of a likelihood.
-_MOST_ENTRIES = 4e6
+_MOST_ENTRIES, _MOST_SMOOTH_ENTRIES = 4e6, 1e7
 # Up to here that allows nine harmonics, even with steep envelopes.
 _MOST_STEEP_POINTS = 300
 
@@ -69,8 +69,8 @@ class NoiseFitter:
                 f"the {self.span:g} d observed: give both the period and the times in days."
             )
         best = self._with_drifts(self._fit_red_noise())
-        # A planet can take one quasi-periodic term, so a second is tried.
-        for first in (True, False):
+        # A planet can take one quasi-periodic term, so a second is tried, where time allows.
+        for first in (True, False)[: 1 + (self.time.size < _MOST_POINTS_FOR_TWO)]:
             guide = rotation_period if first else None
             ranked = self._rotation_starts(best[1], guide)
             floor = max(score for score, _ in ranked) - _HOPELESS if ranked else 0
@@ -173,7 +173,10 @@ class NoiseFitter:
         terms = range(len(best[1].decays))
         for group in dict.fromkeys([tuple(terms), *((term,) for term in terms)]):
             model = best[1]
-            score, start = self._ranked([_flipped(model, group, s) for s in _SMOOTH_SCALES])[0]
+            flipped = (_flipped(model, group, scale) for scale in _SMOOTH_SCALES)
+            if not (trials := self._affordable(flipped, _MOST_SMOOTH_ENTRIES)):
+                continue
+            score, start = self._ranked(trials)[0]
             if score > best[0] - (_SMOOTH_DEFICIT if len(group) == len(terms) else 0):
                 best = max(best, self._optimise(start, guide), key=_score)
         return best
@@ -259,8 +262,10 @@ class NoiseFitter:
             best = self._optimise(start[1], guide)
         return best
 
-    def _affordable(self, models: Iterable[NoiseModel]) -> list[NoiseModel]:
-        return [model for model in models if self.time.size * model.rank**2 <= _MOST_ENTRIES]
+    def _affordable(
+        self, models: Iterable[NoiseModel], most: float = _MOST_ENTRIES
+    ) -> list[NoiseModel]:
+        return [model for model in models if self.time.size * model.rank**2 <= most]
 
     def _ranked(self, models: list[NoiseModel]) -> list[Scored]:
         scored = [(self.likelihood(model) - _penalty(model), model) for model in models]

@@ -14,6 +14,8 @@ from ..covariance import BareCovariance
 from ..gls import LinearFit, generalised_least_squares
 from .model import NoiseModel
 
+_LONG = 3000
+
 
 class Gradient(NamedTuple):
     """Derivatives by each point's white variance, and by the rows of `NoiseModel.sinusoids`."""
@@ -37,7 +39,8 @@ class NoiseLikelihood:
         sinusoids, rank = model.sinusoids, model.rank
         if rank not in self._by_rank:
             # Long series take gigabytes at high ranks, so few are kept.
-            self._by_rank = dict(list(self._by_rank.items())[-2:])
+            recent = list(self._by_rank.items())[-2:] if self.time.size < _LONG else []
+            self._by_rank = dict(recent)
             self._by_rank[rank] = BareCovariance(self.time.size, rank)
         covariance = self._by_rank[rank]
         diagonal, *arrays = covariance.arrays

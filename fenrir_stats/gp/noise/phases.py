@@ -62,7 +62,8 @@ class PhaseRandomiser:
             real = [0] if length % 2 else [0, -1]
             phase[..., real] = 1 - 2 * (digits[..., real] & 1)
             phase *= amplitude
-            drawn[..., points] = np.take(fft.irfft(phase, length), own, axis=-1)
+            grid = fft.irfft(phase, length, overwrite_x=True)
+            drawn[..., points] = grid if own.size == length else np.take(grid, own, axis=-1)
         return drawn
 
 

@@ -122,6 +122,7 @@ def _with_terms(reduction: Reduction, rows: Floats) -> Reduction:
     wider, bins = copy.copy(reduction), reduction.bins
     # A bin that is fitted out keeps no scatter either, which one wild exposure may have made.
     alone = rows[rows.sum(axis=1) == 1].any(axis=0)[bins.index]
+    wider.fitted_out = reduction.fitted_out | alone
     raw = np.where(alone, reduction.value[bins.index], reduction.raw_value)
     full = np.hstack([reduction.raw_design, rows.T[bins.index]])
     wider.raw_design = full @ independent_directions(bins.mean(full.T).T)
