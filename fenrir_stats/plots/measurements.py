@@ -128,8 +128,9 @@ def cut_gaps(ax: Axes, shown: Floats) -> None:
 
 def draw_left_out(ax: Axes, time: Floats, value: Floats, kept: Any, unit: str | None) -> None:
     """Draw a long light curve, with the points that are not `kept` in another colour."""
+    size = 1.5 if time.size > 20_000 else 3
     for rows, colour in ((~kept, ALERT), (kept, DATA)):
-        ax.plot(time[rows], value[rows], ".", color=colour, ms=1.5, mew=0, rasterized=True)
+        ax.plot(time[rows], value[rows], ".", color=colour, ms=size, mew=0, rasterized=True)
     time_axis(ax)
     ax.set_ylabel(literal(f"flux ({unit})" if unit else "flux"))
     ax.ticklabel_format(axis="y", useOffset=False)

@@ -66,6 +66,9 @@ def find_flares(smoothers: list[Smoother], kept: list[Mask]) -> tuple[list[Flare
         # On a star that flares often, any brief brightening is most likely one more.
         searches = (_flares_of(*pair, threshold, allow_for_kinks=False)[0] for pair in searched)
         flares = [flare for found in searches for flare, _ in found]
+    elif len(flares) < FREQUENT:
+        # One or two small ones are as likely steps of the instrument.
+        flares = [flare for flare in flares if flare.sigma > _AS_LARGE * threshold]
     return sorted(flares, key=lambda flare: flare.time), flares + lasting + single
 
 
