@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from .document import printable
 
+_ROWS_A_PAGE = 36
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
     "sigma tau upsilon phi chi psi omega"
@@ -48,7 +49,24 @@ def _escaped_character(character: str) -> str:
 def table(
     caption: str, header: Sequence[str], groups: Mapping[str, Sequence[Sequence[str]]], note: str
 ) -> str:
-    """Return a table whose rows come in titled groups. Every argument is LaTeX already."""
+    """Return a table whose rows come in titled groups. Every argument is LaTeX already.
+
+    A table that would not fit on a page is continued in the next, from the start of a group.
+    """
+    pages: list[dict[str, Sequence[Sequence[str]]]] = [{}]
+    for title, rows in groups.items():
+        if pages[-1] and sum(1 + len(own) for own in (*pages[-1].values(), rows)) > _ROWS_A_PAGE:
+            pages.append({})
+        pages[-1][title] = rows
+    captions = [caption, *[f"{caption} Continued."] * (len(pages) - 1)]
+    notes = [*[""] * (len(pages) - 1), note]
+    parts = map(_page, captions, [header] * len(pages), pages, notes)
+    return "".join(parts)
+
+
+def _page(
+    caption: str, header: Sequence[str], groups: Mapping[str, Sequence[Sequence[str]]], note: str
+) -> str:
     width = len(header)
     lines = [
         r"\begin{table*}",

@@ -343,7 +343,7 @@ class Fit(Report):
 
     def _title(self) -> str:
         names = (series.source.name or name for name, series in self.process.data.items())
-        return f"Fit of {', '.join(names)}"
+        return f"Fit of {', '.join(dict.fromkeys(names))}"
 
     def __repr__(self) -> str:
         period = {**self.assumed, **self.parameters}["rotation_period"]

@@ -94,8 +94,10 @@ def _prior(parameter: Parameter) -> str:
     if density.family in ("sine", "cosine"):
         return rf"$\propto \{density.family[:3]}$"
     if density.family in ("uniform", "loguniform"):
-        symbol = "U" if density.family == "uniform" else "LU"
-        return _named(rf"\mathcal{{{symbol}}}", parameter, parameter.prior.support())
+        symbol, ends = "U" if density.family == "uniform" else "LU", parameter.prior.support()
+        # A whole turn is the same prior wherever it starts.
+        ends = (0, 360) if parameter.unit == "deg" and ends[1] - ends[0] == 360 else ends
+        return _named(rf"\mathcal{{{symbol}}}", parameter, ends)
     if density.family is None:
         return escaped(parameter.described())
     place = density.location, density.scale

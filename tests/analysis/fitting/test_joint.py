@@ -17,6 +17,7 @@ import fenrir_stats as fs
 from fenrir_stats.analysis.fitting.masses import minimum_mass
 from fenrir_stats.cli import main
 from fenrir_stats.report.latex import escaped
+from fenrir_stats.report.latex import table as latex_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
 
@@ -309,6 +310,12 @@ def test_the_command_reports_the_samples_and_writes_a_table(tmp_path, monkeypatc
         page = r"\documentclass{article}\begin{document}\input{t.tex}\end{document}"
         (tmp_path / "page.tex").write_text(page)
         subprocess.run(["pdflatex", "-halt-on-error", "page.tex"], check=True, capture_output=True)
+
+
+def test_a_long_table_is_continued_with_every_row():
+    text = latex_table("Fit.", ["a"], {name: [["row"]] * 15 for name in "xyz"}, "The note.")
+    assert [part.count("row") for part in text.split(r"\begin{table*}")[1:]] == [30, 15]
+    assert text.count("The note.") == text.count("Continued.") == 1
 
 
 def test_users_text_stays_text_in_latex():
