@@ -63,7 +63,8 @@ class Bumps:
 
 
 def _rows(values: Floats) -> Floats:
-    return np.require(values, float, "CW").reshape(-1, values.shape[-1])
+    # Read-only input would make numba compile each kernel a second time.
+    return np.require(values, float, ["C", "W"]).reshape(-1, values.shape[-1])
 
 
 @kernel
