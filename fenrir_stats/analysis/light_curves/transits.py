@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _SOLAR_DURATION = 0.076
 # The durations that are tried, in quarters of that.
 _WIDTHS = np.array([1, 2, 3, 4, 6, 8])
 _LARGEST_DUTY = 0.2
+_RAMPS, _MOST_FOLDED = (0.08, 0.17, 0.35, 0.8), 100
 _CLIP = 4.0
 # The best box ends halfway down the ingress. The mask must take in the wings of a grazing transit.
 _MASK_WIDTH = 1.6
@@ -56,9 +58,12 @@ class Transit:
 
 
 class Box(NamedTuple):
+    """A trapezoid, as long as `duration` at half its depth, with sides a share `ramp` of that."""
+
     period: float
     middle: float
     duration: float
+    ramp: float = 0.0
 
 
 class Dips:
@@ -71,17 +76,33 @@ class Dips:
         self.time, self.cadence = time[order], min(one.cadence for one in smoothers)
         self.depth = -np.concatenate([one.standardised(own)[own] for one, own in pairs])[order]
         self._total = np.append(0, np.cumsum(self.depth))
+        self._moment = np.append(0, np.cumsum(self.depth * (self.time - self.time[0])))
 
-    def sums(self, middles: Floats, duration: float) -> tuple[Floats, Integers]:
-        """Return the sum and the number of the points in a box about each time."""
-        first, stop = (np.searchsorted(self.time, middles + s * duration / 2) for s in (-1, 1))
-        return self._total[stop] - self._total[first], stop - first
+    def sums(self, middles: Floats, box: Box) -> tuple[Floats, Integers]:
+        """Return the sum under the box's shape about each time, and the number of points in it."""
+        edges = [middles + side * box.duration / 2 for side in (-1, 1)]
+        first, stop = (np.searchsorted(self.time, edge) for edge in edges)
+        if not (ramp := box.ramp * box.duration):
+            return self._total[stop] - self._total[first], stop - first
+        before, after = (self._hinge(e + ramp / 2) - self._hinge(e - ramp / 2) for e in edges)
+        return (after - before) / ramp, stop - first
 
-    def deviation(self, duration: float) -> float:
-        """Return that of the sum in a full box."""
-        sample = self.time[:: self.time.size // 4000 + 1]
-        sums, counts = self.sums(sample + self.cadence / 4, max(duration, self.cadence))
+    def _hinge(self, time: Floats) -> Floats:
+        """Return the sum over the earlier points of their depth times their age."""
+        count = np.searchsorted(self.time, time)
+        return (time - self.time[0]) * self._total[count] - self._moment[count]
+
+    def deviation(self, box: Box) -> float:
+        """Return that of the sum under a full box."""
+        sample = self.time[:: self.time.size // 2000 + 1] + self.cadence / 4
+        sums, counts = self.sums(sample, box._replace(duration=max(box.duration, self.cadence)))
         return robust_deviation(sums[counts > 0]) or np.inf
+
+    def significance(self, middles: Floats, box: Box) -> Floats:
+        """Return that of the transits along the last axis together."""
+        sums, counts = self.sums(middles, box)
+        seen = np.maximum(np.count_nonzero(counts, axis=-1), 1)
+        return sums.sum(axis=-1) / np.sqrt(seen) / self.deviation(box)
 
     def middles(self, box: Box) -> Floats:
         first, last = (self.time[[0, -1]] - box.middle) / box.period
@@ -89,12 +110,11 @@ class Dips:
 
     def each_transit(self, box: Box) -> Floats:
         """Return the significance of each transit that was observed for the most part."""
-        sums, counts = self.sums(self.middles(box), box.duration)
+        sums, counts = self.sums(self.middles(box), box)
         if not counts.any():
             return np.zeros(0)
-        return sums[counts > 0.6 * np.quantile(counts[counts > 0], 0.75)] / self.deviation(
-            box.duration
-        )
+        full = np.quantile(counts[counts > 0], 0.75)
+        return sums[counts > 0.6 * full] / self.deviation(box)
 
 
 def find_transits(
@@ -115,13 +135,18 @@ def find_transits(
         dips = Dips(smoothers, calm(kept))
         if (rough := _best_fold(dips, fewest)) is None:
             break
-        each = dips.each_transit(box := _whole_period(dips, _refined(dips, rough)))
+        # The shape is fitted on all the points, since an egress may have been taken for a flare.
+        whole = Dips(smoothers, kept) if flaring else dips
+        box = _refined(dips, rough)
+        # The shape and the period each need the other to be roughly right.
+        for _ in range(2):
+            box = _whole_period(whole, _refined(whole, _whole_shape(whole, box)))
+        each = whole.each_transit(box := _refined(whole, box))
         if each.size < fewest or not _are_alike(each, dips, box):
             break
-        if flaring:
-            # An egress may have been taken for a flare, and is needed for the duration.
-            box = _refined(Dips(smoothers, kept), box)
-        hours = 24 * _MASK_WIDTH * box.duration
+        if dips.significance(dips.middles(box), box) < _THRESHOLD / 2:
+            break
+        hours = 24 * box.duration * max(_MASK_WIDTH, 1.25 * (1 + box.ramp))
         sigma = float(each.sum() / np.sqrt(each.size))
         transit = Transit(box.period, box.middle, hours, each.size, sigma)
         without = [own & ~transit.covers(s.time) for s, own in zip(smoothers, kept, strict=True)]
@@ -135,12 +160,38 @@ def find_transits(
     return found
 
 
+def _whole_shape(dips: Dips, box: Box) -> Box:
+    """Return the best of all the trapezoids that overlap a box.
+
+    A supple curve follows the bottom of a transit, and leaves its corners. The box may be one.
+    """
+    middles = dips.middles(box)
+    middles = middles[:: middles.size // _MOST_FOLDED + 1]
+    turn = np.round((middles - box.middle) / box.period)
+    # Among few transits, it may even be another corner of each.
+    drifts = np.linspace(-1, 1, 9) if middles.size < _FEWEST_AMONG_FLARES else np.zeros(1)
+    drifts *= 2 / middles.size
+    longest = min(_LARGEST_DUTY * box.period, 2 * _SOLAR_DURATION * box.period ** (1 / 3))
+    durations = box.duration * 1.12 ** np.arange(-3, np.log(longest / box.duration) / np.log(1.12))
+    best, found = float(dips.significance(middles, box)), box
+    for duration, ramp in product(durations[durations > dips.cadence].tolist(), _RAMPS):
+        shifts = duration * np.linspace(-0.75, 0.75, 41)
+        trial = box._replace(duration=duration, ramp=ramp)
+        changes = duration * drifts
+        trials = middles + shifts[:, None, None] + changes[:, None] * turn
+        if (sigmas := dips.significance(trials, trial)).max() > best:
+            i, j = np.unravel_index(np.argmax(sigmas), sigmas.shape)
+            period, middle = float(box.period + changes[j]), float(box.middle + shifts[i])
+            best, found = sigmas.max(), trial._replace(period=period, middle=middle)
+    return found
+
+
 def _whole_period(dips: Dips, box: Box) -> Box:
-    """Return the multiple of the period that is most significant. Half a period fits every dip."""
+    """Return the multiple or the fraction of the period that is most significant."""
     trials = [
-        Box(times * box.period, box.middle + first * box.period, box.duration)
-        for times in (1, 2, 3, 5)
-        for first in range(times)
+        box._replace(period=times * box.period, middle=box.middle + first * box.period)
+        for times in (1, 2, 3, 5, 1 / 2, 1 / 3, 3 / 2)
+        for first in range(int(np.ceil(times)))
     ]
     pairs = [(dips.each_transit(trial), trial) for trial in trials]
     many = [pair for pair in pairs[1:] if pair[0].size > _MIN_TRANSITS]
@@ -154,16 +205,21 @@ def _are_alike(each: Floats, dips: Dips, box: Box) -> bool:
     # Any two dips define a period, and a long light curve has a few that line up. So each of a few
     # must be resolved, clear by itself, and about as deep as the others.
     clear, alike = (_THRESHOLD, 0.7) if each.size == 2 else (_THRESHOLD / 2, 0.5)
-    return bool(box.duration > 2.5 * dips.cadence and each.min() > max(clear, alike * each.max()))
+    # Of four or more, one may be cut short by a gap.
+    least = np.sort(each)[int(each.size > 3)]
+    # Quarters differ in noise, so three or more that are each beyond doubt need not be alike.
+    needed = max(clear, alike * each.max())
+    needed = needed if each.size == 2 else min(needed, _THRESHOLD)
+    return bool(box.duration > 2.5 * dips.cadence and least > needed)
 
 
 def _scatter_in_phase(dips: Dips, box: Box) -> float:
     """Return the deviation of the significance of such a box over the phases that have points."""
     shifts = box.period * np.linspace(0, 1, 100, endpoint=False)
-    sums, counts = dips.sums(dips.middles(box) + shifts[:, None], box.duration)
+    sums, counts = dips.sums(dips.middles(box) + shifts[:, None], box)
     seen = np.count_nonzero(counts, axis=1)
     sigmas = sums.sum(axis=1)[seen > 0] / np.sqrt(seen[seen > 0])
-    return robust_deviation(sigmas) / dips.deviation(box.duration)
+    return robust_deviation(sigmas) / dips.deviation(box)
 
 
 def _best_fold(dips: Dips, fewest_transits: int) -> Box | None:
@@ -262,13 +318,11 @@ def _refined(dips: Dips, box: Box) -> Box:
         period, centre = box.period, middles[middles.size // 2]
         durations = np.clip(box.duration * 2 ** (reach * offsets), dips.cadence, longest)
         for duration in np.unique(durations).tolist():
-            sums, counts = dips.sums(trials, duration)
-            seen = np.maximum(np.count_nonzero(counts, axis=2), 1)
-            sigmas = sums.sum(axis=2) / np.sqrt(seen) / dips.deviation(duration)
+            sigmas = dips.significance(trials, box._replace(duration=duration))
             # Shifts by less than a cadence can tie, and then the smallest is taken.
             sigmas -= 1e-9 * np.add.outer(offsets**2, offsets**2)
             i, j = np.unravel_index(np.argmax(sigmas), sigmas.shape)
             if sigmas[i, j] > best:
                 best = sigmas[i, j]
-                box = Box(float(period + changes[j]), float(centre + shifts[i]), duration)
+                box = Box(float(period + changes[j]), float(centre + shifts[i]), duration, box.ramp)
     return box
