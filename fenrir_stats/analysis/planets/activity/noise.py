@@ -129,7 +129,7 @@ class NoiseFit:
             jitters=(size,) * len(self.series.instruments),
             amplitudes=(size,) * len(self.timescales),
             timescales=tuple(float(np.sqrt(low * high)) for low, high in self.timescales),
-            rotations=tuple(replace(spin, amplitudes=sizes) for spin in rotations),
+            rotations=tuple(replace(s, amplitudes=sizes[: len(s.amplitudes)]) for s in rotations),
             smooth=frozenset({0} if smooth else ()),
         )
         return self.refit(self.of(model), value, design)

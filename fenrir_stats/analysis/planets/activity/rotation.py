@@ -76,6 +76,7 @@ def faded(solver: OrbitSolver, system: System, first: int, traced: bool = False)
         for one in gone:
             order = np.clip(round(period / one.period), 1, HARMONICS) - 1
             sizes[order] = np.hypot(sizes[order], one.semi_amplitude)
+        sizes = sizes[:1] if noise.rotations else sizes
         term = Rotation(period, min(4 * period, FADING * solver.span), (*sizes / 2**0.5,))
         kept = [orbit for orbit in orbits if orbit not in gone]
         starts.append((kept, fit.of(with_term(noise.model, term), noise)))
