@@ -18,7 +18,7 @@ from .jumps import CERTAIN, PLAUSIBLE, Jump, find_jump
 from .outliers import Outlier, OutlierSearch
 
 _MOST_RESAMPLES = 999
-_REFITS = 2
+_REFITS, _BESIDE = 2, 4
 _MIN_FREEDOM = 8
 # Outliers with less of the chi-squared than this have not swayed the null's choice of terms.
 _MILD_SHARE = 0.15
@@ -87,9 +87,16 @@ def find_artefacts(
     elif outliers and detected and (found := find_jump(whiten, least_gain)):
         # Without the epochs beside it, a smooth process can follow a jump. It must explain them.
         left, cleaned = without_outliers(fitted_out(whiten, found[1][None]))
-        if len(left) < len(outliers):
+        # A step makes outliers on both its sides. One deep point gains from a step too.
+        if len(left) < len(outliers) and _straddle(outliers, found[0], whiten.process.time):
             return retested(left, cleaned, found[0])
     return retested(outliers, search, None)
+
+
+def _straddle(outliers: Sequence[Outlier], jump: Jump, time: Floats) -> bool:
+    """Say whether at least two outliers lie within a few epochs of a jump."""
+    places = np.searchsorted(time, [one.time for one in outliers])
+    return bool(np.sum(np.abs(places + 0.5 - np.searchsorted(time, jump.time)) < _BESIDE) > 1)
 
 
 def name_cause(
