@@ -247,7 +247,8 @@ class NoiseFitter:
         periods = [*(spin.period for spin in model.rotations), *(1 / peaks)]
         periods += [k * p for p in periods[:2] for k in (2, 3) if k * p < longest]
         model = replace(model, steep=self.time.size <= _MOST_STEEP_POINTS)
-        shape = partial(quasi_periodic, model, noise=noise)
+        rank = math.sqrt(_MOST_ENTRIES / self.time.size)
+        shape = partial(quasi_periodic, model, noise=noise, rank=rank)
         if not (trials := self._affordable(shape(p, 3.0, 1.5) for p in periods)):
             return None
         period = _period(self._ranked(trials)[0][1])

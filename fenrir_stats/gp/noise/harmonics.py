@@ -12,17 +12,21 @@ _MOST_HARMONICS = 12
 
 
 def quasi_periodic(
-    fitted: NoiseModel, period: float, roughness: float, turns: float, noise: float
+    fitted: NoiseModel, period: float, roughness: float, turns: float, noise: float, rank: float
 ) -> NoiseModel:
     """Return the field's usual kernel exp(−τ²/2T² − Γ sin²(πτ/P)), with the white noise `fitted`.
 
-    Γ is the `roughness`, and T so many `turns`. Harmonics far below the `noise` are left out.
+    Γ is the `roughness`, and T so many `turns`. Harmonics far below the `noise` are left out, and
+    so are those beyond the third that would take the matrix over this `rank`.
     """
     # exp(−Γ sin² x) has the Fourier coefficients exp(−Γ/2) I_k(Γ/2), for k of either sign.
     level, *sizes = np.sqrt(2 * ive(np.arange(_MOST_HARMONICS + 1), roughness / 2)).tolist()
-    count = max(sum(size > noise / 2 for size in sizes), 3)
+    # An envelope has this rank, and each harmonic twice as much.
+    envelope = NoiseModel((), (1.0,), (1.0,), smooth=frozenset({0}), steep=fitted.steep).rank
+    count = max(min(sum(size > noise / 2 for size in sizes), int((rank / envelope - 1) / 2)), 3)
     return replace(
         fitted,
+        jitters=tuple(float(np.linalg.norm([jitter, *sizes[count:]])) for jitter in fitted.jitters),
         amplitudes=(level / np.sqrt(2),),
         timescales=(turns * period,),
         rotations=(Rotation(period, turns * period, tuple(sizes[:count]), smooth=True),),
