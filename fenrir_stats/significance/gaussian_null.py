@@ -188,7 +188,8 @@ class GaussianNull:
         """Leave out the points that are fitted out. That is the same, and spares a column each."""
         data, rest = self.reduction, ~self.reduction.fitted_out
         instrument = data.series.instrument_index[rest]
-        if rest.all() or np.unique(instrument).size < len(data.series.instruments):
+        whole = np.unique(instrument).size == len(data.series.instruments)
+        if rest.all() or not whole or not np.ptp(data.series.value[rest]):
             return self.fitter(data.raw_design)
         design = data.raw_design[rest] @ independent_directions(data.raw_design[rest])
         error = self.error_scale * data.raw_error[rest]

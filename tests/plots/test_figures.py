@@ -41,12 +41,15 @@ def dark_area(ax):
 def test_the_dark_tails_are_the_p_value_of_the_title(fits, monkeypatch):
     if not fits:
         # The verdict then takes the sign-flip's p-value where that is the larger.
-        target = "fenrir_stats.analysis.gaussianity.caveats.about_the_fit"
-        monkeypatch.setattr(target, lambda process: ["The null does not fit."])
+        target = "fenrir_stats.significance.gaussian_null.GaussianNull.misfit"
+        monkeypatch.setattr(target, "The null does not fit.")
     titles = ""
     for test in fs.diagnose(STAR, n_resamples=999).tests.values():
         ax = test.plot()
         titles += ax.get_title()
+        if not fits and "kurtosis" in test.name:
+            assert ax.get_title() == "left out of the verdict"
+            continue
         assert ax.get_title().startswith(f"p = {test.pvalue_in_verdict:.2g}")
         # The draws in the two bins that a tail cuts are not spread evenly.
         assert dark_area(ax) == pytest.approx(test.pvalue_in_verdict, abs=0.02)

@@ -43,7 +43,7 @@ class Flare:
     end: float
     sigma: float
 
-    def covers(self, time: Floats) -> Mask:
+    def _covers(self, time: Floats) -> Mask:
         return (time >= self.start) & (time < self.end)
 
 
@@ -109,7 +109,7 @@ def _flares_of(
             flare = Flare(
                 time, time - before * smoother.cadence, time + after * smoother.cadence, sigma
             )
-            kept &= ~flare.covers(smoother.time)
+            kept &= ~flare._covers(smoother.time)
             found.append((flare, decay))
         smoother.choose_scale(kept)
     return found, kept

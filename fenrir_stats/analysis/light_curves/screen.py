@@ -109,7 +109,7 @@ def _events(series: Series, given: Mask, warn: Warn) -> tuple[list[Transit], lis
 def _covered(time: Floats, events: Sequence[Transit | Flare]) -> Mask:
     covered = np.zeros(time.size, dtype=bool)
     for event in events:
-        covered |= event.covers(time)
+        covered |= event._covers(time)
     return covered
 
 

@@ -53,7 +53,7 @@ class Transit:
     n_transits: int
     sigma: float
 
-    def covers(self, time: Floats) -> Mask:
+    def _covers(self, time: Floats) -> Mask:
         return in_transit(time, self.period, self.transit_time, self.duration_hours)
 
 
@@ -149,7 +149,7 @@ def find_transits(
         hours = 24 * box.duration * max(_MASK_WIDTH, 1.25 * (1 + box.ramp))
         sigma = float(each.sum() / np.sqrt(each.size))
         transit = Transit(box.period, box.middle, hours, each.size, sigma)
-        without = [own & ~transit.covers(s.time) for s, own in zip(smoothers, kept, strict=True)]
+        without = [own & ~transit._covers(s.time) for s, own in zip(smoothers, kept, strict=True)]
         # Lasting spots repeat too, but at every phase, where a transit has one phase to itself.
         if sigma < _THRESHOLD * max(_scatter_in_phase(Dips(smoothers, calm(without)), box), 1):
             break

@@ -229,5 +229,5 @@ def test_the_command(star, given, tmp_path, capsys):
     assert report["gain"] == pytest.approx(given.gain, abs=3) and report["detected"]
     assert len(path["f.csv"].read_text().splitlines()) == 1 + len(report["features"]["time"])
     assert fs.model.load(path["o.toml"]).rate == 0.05
-    assert path["r.html"].read_text().count("<figcaption") == 3
+    assert path["r.html"].read_text().count("<figcaption") == 4  # with the planet folded
     assert main(["spots", str(path["a.csv"]), "--no-refit"]) == 2
