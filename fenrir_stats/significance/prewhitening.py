@@ -17,7 +17,7 @@ from ..gp.gls import Projection
 from .gaussian_null import GaussianNull
 
 # Up to this many points, variances are exact and Π is a dense matrix, which is then the faster.
-_DENSE = 1000
+_DENSE, _VERY_LONG = 1000, 20_000
 _PROBES, _BLOCK = 256, 16
 
 
@@ -51,7 +51,7 @@ class Prewhitener:
     def _root(self) -> Floats:
         return self.process.coloured(np.eye(self.size))
 
-    def _probes(self) -> Iterator[Floats]:
+    def _probes(self, count: int = _PROBES) -> Iterator[Floats]:
         """Yield blocks of rows whose outer products sum to the null's covariance.
 
         The sum is exact for a short series, and good to about 4% for a long one.
@@ -61,9 +61,9 @@ class Prewhitener:
             return
         # A fixed seed keeps the statistics themselves free of `rng`.
         random = np.random.default_rng(0)
-        for _ in range(_PROBES // _BLOCK):
+        for _ in range(count // _BLOCK):
             signs = 2 * random.integers(2, size=(_BLOCK, self.size), dtype=np.int8) - 1
-            yield self.process.coloured(signs / np.sqrt(_PROBES))
+            yield self.process.coloured(signs / np.sqrt(count))
 
     @cached_property
     def _whitened_probes(self) -> list[Floats]:
@@ -73,7 +73,9 @@ class Prewhitener:
 
     def variance(self, linear: Callable[[Floats], Floats], *, whitened: bool) -> Floats:
         """Return the variance under the null of a linear function of rows of y, or else of Πy."""
-        blocks, unit = (self._whitened_probes, self._unit) if whitened else (self._probes(), 1.0)
+        # Only Πy sets the threshold of outliers. Other errors are shared with the surrogates.
+        plain = self._probes(_PROBES if self.size < _VERY_LONG else _PROBES // 4)
+        blocks, unit = (self._whitened_probes, self._unit) if whitened else (plain, 1.0)
         squares = [np.einsum("ij,ij->j", one, one, dtype=float) for one in map(linear, blocks)]
         return np.sum(squares, axis=0) / unit**2
 

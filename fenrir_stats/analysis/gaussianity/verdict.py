@@ -35,6 +35,8 @@ WEIGHTS = {
 }
 FOURTH_ORDER = ("kurtosis", "filtered_kurtosis")
 _MIN_PAIRS = 8
+# From here on the bispectrum has hundreds of segments without overlap, which doubles its time.
+_VERY_LONG = 20_000
 # A batch passes through every filter, which is fastest while it stays in the processor's cache.
 _CACHED_VALUES = 1 << 15
 
@@ -76,7 +78,7 @@ class Battery:
                 f"{MIN_BLOCKS} separate segments of a dozen points."
             )
         else:
-            segments = lay_segments([time], self.segment_days, 0.5)
+            segments = lay_segments([time], self.segment_days, 0.5 * (time.size < _VERY_LONG))
             coherence = battery.BispectralCoherence(time, segments, process.observed)
             self.statistics["bispectrum"] = coherence
 
