@@ -4,13 +4,15 @@ import re
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Floats, Integers
 from . import names, units
 from .series import Series
 
 # In days: the least time of day that one site never observes, and the longest cadence in space.
 DAYTIME = 0.15
 _SPACE_CADENCE = 1 / 24
+# From this many points on, the verdict gives up some refinements to save time.
+VERY_LONG = 20_000
 _PHOTOMETRY = re.compile(
     r"(?:pdc|ksp|det|sys|norm|normali[sz]ed|rel|relative|corr|corrected|raw)*(?:sap)?flux\w{0,10}"
     r"|[a-z]?mag|dmag|magnitude|phot|photometry|tsi\w{0,8}|irradiance|fcor|fraw"
@@ -30,6 +32,17 @@ def cadence_of(time: Floats) -> float:
     gaps = np.diff(time)
     gaps = gaps[gaps > 1e-8]
     return float(np.median(gaps[gaps <= 1.5 * np.quantile(gaps, 0.2)])) if gaps.size else 1.0
+
+
+def grid_slots(steps: Floats) -> Integers:
+    """Return each epoch's place on an even grid, from the gaps between them in cadences."""
+    return np.append(0, np.cumsum(np.maximum(steps.round(), 1))).astype(np.intp)
+
+
+def instrument_medians(series: Series) -> Floats:
+    """Return the median value of each of a series' instruments."""
+    index = series.instrument_index
+    return np.array([np.median(series.value[index == k]) for k in range(len(series.instruments))])
 
 
 def longest_daytime(time: Floats) -> tuple[float, float]:

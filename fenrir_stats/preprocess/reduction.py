@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Floats
-from ..data.sampling import is_light_curve
+from ..data.sampling import instrument_medians, is_light_curve
 from ..data.series import Series
 from ..errors import InputError, Warn, warn
 from .binning import make_bins
@@ -136,9 +136,7 @@ class Reduction:
     def _residuals(self, orbits: Sequence[LinearisedOrbit]) -> tuple[Floats, Floats]:
         series = self.series
         # Zero points of km/s would cost digits in the fit, so they go first.
-        index = series.instrument_index
-        centres = [np.median(series.value[index == i]) for i in range(len(series.instruments))]
-        raw = series.value - np.array(centres)[index]
+        raw = series.value - instrument_medians(series)[series.instrument_index]
         raw = raw - sum(orbit.velocity(series.time) for orbit in orbits)
         raw = raw - self.raw_design @ (self.bins.mean(raw) @ self.design)
         binned = self.bins.mean(raw)

@@ -11,13 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Floats, Integers
+from ..data.sampling import VERY_LONG
 from ..estimate.filters import Bumps, HighPass, filter_widths
 from ..gp.covariance import Covariance
 from ..gp.gls import Projection
 from .gaussian_null import GaussianNull
 
 # Up to this many points, variances are exact and Π is a dense matrix, which is then the faster.
-_DENSE, _VERY_LONG = 1000, 20_000
+_DENSE = 1000
 _PROBES, _BLOCK = 256, 16
 
 
@@ -74,7 +75,7 @@ class Prewhitener:
     def variance(self, linear: Callable[[Floats], Floats], *, whitened: bool) -> Floats:
         """Return the variance under the null of a linear function of rows of y, or else of Πy."""
         # Only Πy sets the threshold of outliers. Other errors are shared with the surrogates.
-        plain = self._probes(_PROBES if self.size < _VERY_LONG else _PROBES // 4)
+        plain = self._probes(_PROBES if self.size < VERY_LONG else _PROBES // 4)
         blocks, unit = (self._whitened_probes, self._unit) if whitened else (plain, 1.0)
         squares = [np.einsum("ij,ij->j", one, one, dtype=float) for one in map(linear, blocks)]
         return np.sum(squares, axis=0) / unit**2

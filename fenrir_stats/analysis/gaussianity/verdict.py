@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import Floats
+from ...data.sampling import VERY_LONG
 from ...estimate.asymmetry import ClosePairs
 from ...estimate.local_scale import LocalScale
 from ...estimate.sampling import usual_spacing
@@ -35,8 +36,6 @@ WEIGHTS = {
 }
 FOURTH_ORDER = ("kurtosis", "filtered_kurtosis")
 _MIN_PAIRS = 8
-# From here on the bispectrum has hundreds of segments without overlap, which doubles its time.
-_VERY_LONG = 20_000
 # A batch passes through every filter, which is fastest while it stays in the processor's cache.
 _CACHED_VALUES = 1 << 15
 
@@ -78,7 +77,8 @@ class Battery:
                 f"{MIN_BLOCKS} separate segments of a dozen points."
             )
         else:
-            segments = lay_segments([time], self.segment_days, 0.5 * (time.size < _VERY_LONG))
+            # A very long series has hundreds of segments without overlap, which doubles the time.
+            segments = lay_segments([time], self.segment_days, 0.5 * (time.size < VERY_LONG))
             coherence = battery.BispectralCoherence(time, segments, process.observed)
             self.statistics["bispectrum"] = coherence
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..._checks import Floats, Integers
 from ...data import Series
-from ...data.sampling import cadence_of, is_round_the_clock
+from ...data.sampling import cadence_of, grid_slots, instrument_medians, is_round_the_clock
 from ...estimate.periodogram import lomb_scargle_power
 from ...preprocess.binning import make_bins
 from ...preprocess.exclusion import Mask
@@ -24,9 +24,7 @@ _NOISIEST = 4.5
 
 def strongest_period(series: Series) -> float | None:
     """Return the period at which the star varies most, among those of rotation, if one is clear."""
-    time, index = series.time, series.instrument_index
-    levels = [np.median(series.value[index == k]) for k in range(len(series.instruments))]
-    value = series.value - np.array(levels)[index]
+    time, value = series.time, series.value - instrument_medians(series)[series.instrument_index]
     lowest, highest = max(2 / np.ptp(time), 1 / _LONGEST_ROTATION), 1 / (6 * cadence_of(time))
     if not value.any() or (highest := min(highest, 10.0)) <= lowest:
         return None
@@ -78,7 +76,7 @@ def _weights(
         bins = make_bins(time[points], error[points], np.zeros(points.size, np.intp), 24 * days)
         return bins.index, points, bins.share
     length = max(round(days / cadence), 1)
-    slot = np.append(0, np.cumsum(np.maximum(steps.round(), 1))).astype(np.intp)
+    slot = grid_slots(steps)
     _, row, count = np.unique(slot[points] // length, return_inverse=True, return_counts=True)
     terms = min(length, 3)
     points = points[(count >= terms)[row]]

@@ -10,7 +10,7 @@ from scipy.linalg import solveh_banded
 from scipy.special import comb
 
 from ..._checks import Floats, Integers
-from ...data.sampling import cadence_of
+from ...data.sampling import cadence_of, grid_slots
 from ...preprocess.exclusion import Mask
 
 # The smoother's scales, in cadences. The curve follows periods longer than 2π times its scale.
@@ -36,7 +36,7 @@ class Smoother:
         self.time, self.cadence = time, cadence_of(time)
         self.value = value - np.median(value)
         steps = np.maximum(np.diff(time) / self.cadence, 1).round()
-        self.slot: Integers = np.append(0, np.cumsum(np.minimum(steps, _BRIDGED))).astype(np.intp)
+        self.slot: Integers = grid_slots(np.minimum(steps, _BRIDGED))
         self.size = int(self.slot[-1]) + 1
         self._fresh = self.slot[1:][steps >= _BRIDGED] - _BRIDGED // 2
         self.scale = float(_SCALES[0])

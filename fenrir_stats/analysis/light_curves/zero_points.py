@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import Floats, Integers
 from ...data import Series
 from ...data.alignment import julian_zero
-from ...data.sampling import is_magnitude, is_round_the_clock, usual_spacing
+from ...data.sampling import instrument_medians, is_magnitude, is_round_the_clock, usual_spacing
 from ...errors import InputError
 
 _COLUMNS = ("quarter", "sector", "campaign")
@@ -32,7 +32,7 @@ def with_zero_points(series: Series) -> tuple[Series, list[str]]:
         series = series._replace(instrument=labels)
         notes.append(f"The {len(series.instruments)} {origin} have their own zero points.")
     index = series.instrument_index
-    levels = np.array([np.median(series.value[index == k]) for k in range(index.max() + 1)])
+    levels = instrument_medians(series)
     # Counts depend on the aperture and the detector, and the star's variations scale with them.
     is_counts = levels.min() > 10 * np.std(series.value - levels[index])
     if is_counts and not is_magnitude(series) and levels.max() > 1.05 * levels.min():

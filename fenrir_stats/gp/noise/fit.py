@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from ..._checks import Floats, Integers
+from ...data.sampling import VERY_LONG
 from ...errors import InputError
 from ...estimate.periodogram import strongest_frequencies
 from ...estimate.sampling import usual_spacing
@@ -36,7 +37,7 @@ _SMOOTH_DEFICIT = 4.0
 _ERROR_SCALE_PENALTY = 3.0
 # Data are precise if a quarter of them are predicted to this part of their scatter.
 _PRECISE = 0.25
-_SHORT_SERIES, _VERY_LONG_SERIES = 500, 20_000
+_SHORT_SERIES = 500
 _MOST_TURNS = 1e6
 _REWEIGHTINGS = 8
 # The points times the square of the rank, which set the time and memory of a likelihood.
@@ -70,7 +71,7 @@ class NoiseFitter:
             )
         best = self._with_drifts(self._fit_red_noise())
         # A planet can take one quasi-periodic term, so a second is tried, where time allows.
-        for first in (True, False)[: 1 + (self.time.size < _VERY_LONG_SERIES)]:
+        for first in (True, False)[: 1 + (self.time.size < VERY_LONG)]:
             guide = rotation_period if first else None
             ranked = self._rotation_starts(best[1], guide)
             floor = max(score for score, _ in ranked) - _HOPELESS if ranked else 0
@@ -149,7 +150,7 @@ class NoiseFitter:
             self.time, value, self.weight, 1 / longest, 1 / shortest, count=6
         )
         # In a very long series the periodogram's peaks show any rotation, so the grid is coarser.
-        step = 0.1 + 0.1 * len(model.rotations) + 0.2 * (self.time.size >= _VERY_LONG_SERIES)
+        step = 0.1 + 0.1 * len(model.rotations) + 0.2 * (self.time.size >= VERY_LONG)
         grid = np.exp(np.arange(np.log(shortest), np.log(longest), step))
         shapes = [Rotation(p, 1.5 * p, (0.5, 0.3, 0.1)) for p in grid[grid < 200 + (guide or 0)]]
         for period in 1 / peaks:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ..._checks import Floats, Integers
-from ...estimate.sampling import usual_spacing
+from ...data.sampling import grid_slots, usual_spacing
 
 # The least share of a stretch's slots that hold a point. Empty ones weaken the spectral lines.
 _FILLED = 0.85
@@ -47,7 +47,7 @@ class PhaseRandomiser:
         steps = np.diff(time) / usual_spacing(time)
         if np.mean(np.abs(steps - 1) < _SLACK) < _FILLED:
             return None
-        slot = np.append(0, np.cumsum(np.maximum(steps.round(), 1))).astype(np.intp)
+        slot = grid_slots(steps)
         stretches = list(_filled_stretches(slot))
         covered = sum(points.stop - points.start for points in stretches)
         return cls(innovations, slot, stretches) if covered >= _FILLED * time.size else None

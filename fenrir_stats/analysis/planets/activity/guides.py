@@ -14,6 +14,7 @@ from ...._checks import Floats
 from ....data import Series
 from ....data.indicators.columns import with_indicators
 from ....data.indicators.kinds import TRACERS, kind_of
+from ....data.sampling import instrument_medians
 from ....errors import FenrirWarning, InputError
 from ....gp.gls import Projection
 from ....gp.noise.model import Rotation
@@ -171,8 +172,8 @@ class Guides:
 def _cleaned(series: Series) -> Series:
     """Return the values about each instrument's median, less those far from their neighbours."""
     index = series.instrument_index
-    medians = [np.median(series.value[index == i]) for i in range(len(series.instruments))]
-    value = series.value - np.array(medians)[index]
+    medians = instrument_medians(series)
+    value = series.value - medians[index]
     distance = np.abs(value - median_filter(value, 9, mode="mirror"))
     # That is five deviations of a Gaussian, and leaves the large spots of an active season.
     kept = distance <= 3 * np.quantile(distance, 0.9)
