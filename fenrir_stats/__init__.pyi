@@ -30,6 +30,7 @@ from .data import read as read
 from .errors import FenrirWarning as FenrirWarning
 from .errors import InputError as InputError
 from .gp.process import GaussianProcess as GaussianProcess
+from .model import Faculae as Faculae
 from .model import Flux as Flux
 from .model import Granulation as Granulation
 from .model import RadialVelocity as RadialVelocity

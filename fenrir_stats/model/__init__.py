@@ -12,11 +12,13 @@ from .processes.impulse import ImpulseProcess
 from .processes.red_noise import RedNoise
 from .spots.latitudes import Bands, Drift
 from .spots.model import Spots
+from .spots.parameters import Faculae
 
 __all__ = [
     "Bands",
     "Cycle",
     "Drift",
+    "Faculae",
     "Flux",
     "Granulation",
     "ImpulseProcess",

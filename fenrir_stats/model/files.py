@@ -24,15 +24,16 @@ from .processes.granulation import Granulation
 from .processes.red_noise import RedNoise
 from .spots.latitudes import Bands, Drift
 from .spots.model import Spots
+from .spots.parameters import Faculae
 
 VERSION = 1
 
 _MODELS = (Spots, Granulation, RedNoise)
 _CHANNELS = (RadialVelocity, Flux, ProjectedArea, Indicator, LineShape)
-_PARTS = (*_CHANNELS, Bands, Drift, Cycle, RandomRate)
+_PARTS = (*_CHANNELS, Bands, Drift, Cycle, RandomRate, Faculae)
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (*_MODELS, *_PARTS, Window, LocalLine)}
 # Keys that can hold one type only, and need not name it.
-_IMPLIED = {"window": "Window", "quiet": "LocalLine", "active": "LocalLine"}
+_IMPLIED = {"window": "Window", "quiet": "LocalLine", "active": "LocalLine", "faculae": "Faculae"}
 
 
 @dataclass(frozen=True)

@@ -117,10 +117,12 @@ def _spots(spots: Spots, epochs: Floats, points: Floats, _: Any) -> tuple[Floats
     chosen = _inverse_cdf(importance, points[3])
     weight = shares.sum() * cubes[chosen] * importance.sum() / importance[chosen]
     peak, rise, decay = np.empty((3, count))
+    longest = spots._longest_window
     for index in np.unique(chosen):
         rows, window = chosen == index, classes[index].window
         rise[rows], decay[rows] = window.rise, window.decay
-        before, after = _SUPPORT * window.rise, _SUPPORT * window.decay
+        reach = _SUPPORT * window.lifetime / spots.window.lifetime
+        before, after = reach * longest.rise, reach * longest.decay
         peak[rows], length = _peaks(epochs, before, after, points[0, rows])
         weight[rows] *= length
     features = {

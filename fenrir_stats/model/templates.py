@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Complexes, Integers
+from .._checks import Complexes, Floats, Integers
 from .core.poisson import PoissonModel
 from .core.rates import mean_rate
-from .core.window import Window
+from .core.window import Window, overlap
 from .spots import populations
 from .spots.geometry import relative_rotation
 from .spots.model import Spots
@@ -25,6 +25,7 @@ class Template(NamedTuple):
 
     A spread of periods or lifetimes is replaced by its mean, weighted by the third cumulant. That
     costs a little power and no accuracy, since the amplitude is normalised on the true features.
+    So too a spot and its faculae get one window, on which the window of each is projected.
     """
 
     period: float
@@ -43,11 +44,10 @@ def template(part: PoissonModel, names: Sequence[str], terms: Integers) -> Templ
 
 def _rotating(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
     c, k, d, m, e = terms.T
-    nodes = populations.nodes(spots, int((k + m).max()))
-    series = np.zeros((len(nodes.weights), len(names), nodes.coefficients.shape[2]), dtype=complex)
-    for index, name in enumerate(names):
-        if name in spots.channel_names:
-            series[:, index] = nodes.coefficients[:, spots.channel_names.index(name)]
+    found = populations.part_nodes(spots, int((k + m).max()))
+    selection = np.array([[name == n for n in spots.channel_names] for name in names], float)
+    nodes, by_part = found[0], np.stack([selection @ one.coefficients for one in found])
+    window, series = _common_window(spots, nodes.weights, by_part)
     products = nodes.weights[:, None] * series[:, c, k] * series[:, d, m]
     products *= series[:, e, k + m].conj()
     strength = np.abs(products).sum(axis=1)
@@ -63,11 +63,27 @@ def _rotating(spots: Spots, names: Sequence[str], terms: Integers) -> Template:
     rate = mean_rate(spots.rate)
     return Template(
         spots.rotation_period / speed,
-        Window(typical * spots.window.rise, typical * spots.window.decay),
+        Window(typical * window.rise, typical * window.decay),
         rate * (cubes @ lifetimes) / typical * products.sum(axis=0),
         np.einsum("n,nck,ndk->kcd", nodes.weights, series, series.conj()),
         rate,
     )
+
+
+def _common_window(spots: Spots, weights: Floats, series: Complexes) -> tuple[Window, Complexes]:
+    """Return one window for all the parts, and the `series` [part, node, channel, k] under it."""
+    if spots.faculae is None:
+        return spots.window, series[0]
+    windows = [part.window for part in spots._parts]
+    lifetimes = np.array([window.lifetime for window in windows])
+    variances = np.einsum("p,n,pnck->pc", lifetimes, weights, np.abs(series) ** 2) + 1e-300
+    shares = (variances / variances.sum(axis=0))[:, variances.max(axis=0) > 1e-300].sum(axis=1)
+    shares = shares if shares.any() else np.ones(2)
+    lifetime = np.exp(np.average(np.log(lifetimes), weights=shares))
+    rising = np.average([window.rise / window.lifetime for window in windows], weights=shares)
+    common = Window(rising * lifetime, (1 - rising) * lifetime)
+    projections = [overlap([one, common], np.zeros((2, 1))).item() for one in windows]
+    return common, np.tensordot(projections, series, 1) / (lifetime / 2)
 
 
 def _non_rotating(part: PoissonModel, names: Sequence[str], terms: Integers) -> Template:

@@ -1,5 +1,6 @@
 """Slow twins that read like the equations, and share no code with the package."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -20,6 +21,30 @@ def window(rise, decay, age):
     before = np.exp(-np.abs(age) / rise) if rise else 0.0
     after = np.exp(-np.abs(age) / decay) if decay else 0.0
     return np.where(age < 0, before, after)
+
+
+def parts(spots):
+    """Return the spots, and their faculae as if they were spots."""
+    if (own := spots.faculae) is None:
+        return [spots]
+    laws = {
+        "brightening": own.brightening,
+        "limb_darkening": own.limb_darkening or spots.limb_darkening,
+    }
+    return [
+        spots,
+        dataclasses.replace(spots, window=own.window, channels=own.channels, faculae=None, **laws),
+    ]
+
+
+def response(spots, name, latitude, age, longitude, opposite):
+    """Return g: the sum over the parts of the window times the effect."""
+    return sum(
+        window(one.window.rise, one.window.decay, age)
+        * effect(one, name, latitude, longitude, opposite)
+        for one in parts(spots)
+        if name in one.channels
+    )
 
 
 def effect(spots, name, latitude, longitude, opposite):
@@ -51,11 +76,11 @@ def cumulant(spots, times, names, latitude=None, opposite=None):
     """Integrate the product of the responses over peak time and peak longitude."""
     latitude = spots.latitude if latitude is None else latitude
     opposite = spots.opposite if opposite is None else opposite
-    times, rise, decay = np.array(times, float), spots.window.rise, spots.window.decay
+    times, sides = np.array(times, float), [(p.window.rise, -p.window.decay) for p in parts(spots)]
     tilt, delta = np.radians(spots.inclination), np.radians(latitude)
     period = spots.rotation_period / (1 - spots.differential_rotation * np.sin(delta) ** 2)
     steps = np.array([0, 1, 3, 10, 30])
-    u, du = gauss(times[:, None] + np.concatenate([rise * steps, -decay * steps]), 12)
+    u, du = gauss(times[:, None] + np.outer(sides, steps).ravel(), 12)
     with np.errstate(all="ignore"):
         limb = np.arccos(np.clip(np.nan_to_num(-np.tan(delta) / np.tan(tilt)), -1, 1))
     kinks = [
@@ -63,19 +88,19 @@ def cumulant(spots, times, names, latitude=None, opposite=None):
         for sign, side, t in itertools.product((1, -1), (0, np.pi), times)
     ]
     phi, dphi = gauss([*np.linspace(0, 2 * np.pi, 5), *kinks], 14)
-    envelope = np.prod([window(rise, decay, t - u) for t in times], axis=0)
-    turning = [
-        effect(spots, name, latitude, phi + 2 * np.pi * t / period, opposite)
+    responses = [
+        response(spots, name, latitude, (t - u)[:, None], phi + 2 * np.pi * t / period, opposite)
         for t, name in zip(times, names, strict=True)
     ]
     rate = spots.rate(u) if callable(spots.rate) else spots.rate
     size = np.exp(len(times) * (len(times) - 1) * spots.size_scatter**2 / 2)
-    return size * (rate * envelope) @ du * (np.prod(turning, axis=0) @ dphi) / (2 * np.pi)
+    return size * (rate * du) @ np.prod(responses, axis=0) @ dphi / (2 * np.pi)
 
 
 def polyspectrum(spots, frequencies, names, phases=10):
     """Fourier transform the response at each of many peak longitudes, and average the product."""
-    rise, decay, period = spots.window.rise, spots.window.decay, spots.rotation_period
+    rise, decay = np.max([(p.window.rise, p.window.decay) for p in parts(spots)], axis=0)
+    period = spots.rotation_period
     tilt, delta = np.radians([spots.inclination, spots.latitude])
     with np.errstate(all="ignore"):
         limb = np.arccos(np.clip(np.nan_to_num(-np.tan(delta) / np.tan(tilt)), -1, 1))
@@ -91,7 +116,7 @@ def polyspectrum(spots, frequencies, names, phases=10):
         age, step = gauss(np.clip(edges, -25 * rise, 25 * decay), 8)
         longitude, product = start + 2 * np.pi * age / period, 1
         for f, name in zip([*frequencies, -sum(frequencies)], names, strict=True):
-            response = effect(spots, name, spots.latitude, longitude, spots.opposite)
-            product *= response * window(rise, decay, age) * np.exp(-2j * np.pi * f * age) @ step
+            signal = response(spots, name, spots.latitude, age, longitude, spots.opposite)
+            product *= signal * np.exp(-2j * np.pi * f * age) @ step
         total += product * share / (2 * np.pi)
     return spots.rate * np.exp(len(names) * (len(names) - 1) * spots.size_scatter**2 / 2) * total

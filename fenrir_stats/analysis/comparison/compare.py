@@ -376,7 +376,7 @@ def _with_capped_rate(fitted: Model) -> Model:
     A fit cannot measure the rate: it only assumes one.
     """
     spots = [part for part in fitted.components if isinstance(part, Spots)]
-    alive = sum(mean_rate(part.rate) * part.window.lifetime for part in spots)
+    alive = sum(mean_rate(part.rate) * part._longest_window.lifetime for part in spots)
     return with_amplitude(fitted, max(alive / _MAX_SIMULTANEOUS, 1) ** 0.5, (Spots,))
 
 
@@ -391,9 +391,14 @@ def _description(part: Model, fitted: bool) -> str:
     if isinstance(part, Spots):
         # A fit's best inclination, without its interval, would pass for a measurement.
         angle = "" if fitted else f", seen at {part.inclination:.0f} deg"
+        bright = (
+            f", with faculae that decay in {part.faculae.window.decay:.3g} d"
+            if part.faculae
+            else ""
+        )
         return (
             f"spots that rise in {part.window.rise:.3g} d and decay in {part.window.decay:.3g} d, "
-            f"turning in {part.rotation_period:.4g} d{angle}"
+            f"turning in {part.rotation_period:.4g} d{angle}{bright}"
         )
     if isinstance(part, RedNoise):
         return f"red noise over {float(f'{part.timescale:.3g}'):g} d"

@@ -216,8 +216,14 @@ def bispectrum_error_ratio(
     count = check.integer("harmonics", harmonics, 1, 64)
     accuracy = check.positive("accuracy", accuracy)
     check.choice("relative_to", relative_to, ("largest", "each"))
-    _, weights, series = populations.nodes(spots, 2 * count, order=6)
-    series = series[:, spots.channel_names.index(name)]
+    parts, place = (
+        populations.part_nodes(spots, 2 * count, order=6),
+        spots.channel_names.index(name),
+    )
+    weights, series = (
+        parts[0].weights,
+        np.sum([one.coefficients[:, place] for one in parts], axis=0),
+    )
     power = np.abs(series) ** 2
     noise = accuracy**2 * (power if relative_to == "each" else power[:, 1:].max(1, keepdims=True))
     orders, total = np.arange(1, count + 1), power + noise
@@ -296,7 +302,7 @@ def default_max_frequency(model: Model) -> float:
 
 def _first_order_lead(model: Model, names: tuple[str, ...]) -> float | None:
     """Return the FF′ lead in degrees, where the photometric effect is a derivative in phase."""
-    if len(spots := _all_spots(model)) != 1:
+    if len(spots := _all_spots(model)) != 1 or spots[0].faculae is not None:
         return None
     lead = 0.0
     for sign, name in zip((1, -1), names, strict=True):

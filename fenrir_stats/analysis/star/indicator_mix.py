@@ -47,6 +47,12 @@ def _with_channels(model: Model, channels: Mapping[str, Indicator]) -> Model:
     parts = list(model.components)
     for place, part in enumerate(parts):
         if isinstance(part, Spots):
+            if part.faculae is not None:
+                raise InputError(
+                    "An indicator cannot be added to a model with faculae, since each part has its "
+                    "own response: give the model that channel, fit both together with fs.fit, or "
+                    "leave the indicator out."
+                )
             parts[place] = replace(part, channels={**part.channels, **channels})
             return sum(parts[1:], parts[0])
     raise InputError(

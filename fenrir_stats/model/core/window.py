@@ -1,5 +1,6 @@
 """How a feature grows and fades."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,18 +69,25 @@ def log_window(window: Window, time: Floats) -> Floats:
     return np.minimum(time / max(window.rise, INSTANT), -time / max(window.decay, INSTANT))
 
 
-def overlap(window: Window, times: Floats, limits: tuple[Floats, Floats] | None = None) -> Floats:
-    """Return ``∫ Π_j W(times[j] - u) du``, over all u or between `limits`."""
+def overlap(
+    window: Window | Sequence[Window], times: Floats, limits: tuple[Floats, Floats] | None = None
+) -> Floats:
+    """Return ``∫ Π_j W_j(times[j] - u) du``, over all u or between `limits`.
+
+    `window` is one for all the times, or one for each.
+    """
+    windows = [window] * len(times) if isinstance(window, Window) else window
     knots = np.sort(times, axis=0)
     if limits is not None:
         knots = np.concatenate([limits[0][None], np.clip(knots, *limits), limits[1][None]])
     # The logarithm of the product is linear between knots.
-    log_product = sum(log_window(window, time - knots) for time in times)
+    log_product = sum(log_window(w, time - knots) for w, time in zip(windows, times, strict=True))
     assert isinstance(log_product, np.ndarray)
     drop = np.maximum(np.abs(np.diff(log_product, axis=0)), INSTANT)
     highest = np.exp(np.maximum(log_product[1:], log_product[:-1]))
     inner = (np.diff(knots, axis=0) * highest * (-np.expm1(-drop) / drop)).sum(axis=0)
     if limits is not None:
         return inner
-    tails = np.exp(log_product[0]) * window.decay + np.exp(log_product[-1]) * window.rise
-    return inner + tails / len(times)
+    fading = sum(1 / max(w.decay, INSTANT) for w in windows)
+    growing = sum(1 / max(w.rise, INSTANT) for w in windows)
+    return inner + np.exp(log_product[0]) / fading + np.exp(log_product[-1]) / growing

@@ -75,6 +75,10 @@ class Channel:
     def _scaled(self, factor: float) -> Self:
         return replace(self, amplitude=self.amplitude * factor)  # type: ignore[attr-defined,type-var]
 
+    def _with_contrast(self, contrast: float) -> Self:
+        """Return the channel for a feature of the same area whose contrast is this many times."""
+        raise NotImplementedError
+
     def _check_laws(self, *names: str) -> None:
         for name in names:
             if getattr(self, name) is not None:
@@ -129,6 +133,9 @@ class RadialVelocity(Channel):
         convective, photometric = self.convective * factor, self.photometric * factor
         return replace(self, convective=convective, photometric=photometric)
 
+    def _with_contrast(self, contrast: float) -> Self:
+        return replace(self, photometric=self.photometric * contrast)
+
 
 @dataclass(frozen=True)
 class Flux(Channel):
@@ -163,6 +170,9 @@ class Flux(Channel):
     def _degree(self, laws: Laws) -> int:
         return len(self.limb_darkening or laws.limb_darkening) + len(laws.brightening) - 1
 
+    def _with_contrast(self, contrast: float) -> Self:
+        return self._scaled(contrast)
+
 
 @dataclass(frozen=True)
 class ProjectedArea(Channel):
@@ -195,6 +205,9 @@ class ProjectedArea(Channel):
 
     def _degree(self, laws: Laws) -> int:
         return len(self.limb_darkening)
+
+    def _with_contrast(self, contrast: float) -> Self:
+        return self
 
 
 @dataclass(frozen=True)
@@ -233,3 +246,6 @@ class Indicator(Channel):
 
     def _scaled(self, factor: float) -> Self:
         return type(self)(self.area * factor, self.convective * factor, self.photometric * factor)
+
+    def _with_contrast(self, contrast: float) -> Self:
+        return replace(self, photometric=self.photometric * contrast)

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -129,6 +129,10 @@ class LineShape(Channel):
         )
         # The harmonics of a Gaussian swept through `sweep` widths die away past this.
         return len(laws.limb_darkening) + len(laws.brightening) + 6 + math.ceil(8 * sweep)
+
+    def _with_contrast(self, contrast: float) -> Self:
+        flux = self.quiet.flux + contrast * (self.active.flux - self.quiet.flux)
+        return replace(self, active=replace(self.active, flux=flux))
 
 
 class _QuietFit(NamedTuple):

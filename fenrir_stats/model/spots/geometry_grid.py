@@ -1,7 +1,7 @@
 """Statistics of spots at one latitude, for many pairs of inclination and latitude at once."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,10 @@ import numpy as np
 from ..._checks import Complexes, Floats
 from ..core.base import Names, with_sum_frequency
 from ..core.rates import mean_rate
-from ..core.window import Window
+from ..core.window import Window, overlap
 from . import populations
-from .geometry import track, visible_series
-from .harmonic_sums import harmonic_sum
+from .geometry import Track, track, visible_series
+from .harmonic_sums import harmonic_sum, spectral_line
 from .model import Spots
 
 # Takes inclinations and latitudes in degrees; returns, for each pair, a row of values that are
@@ -22,17 +22,16 @@ Cells = Callable[[Floats, Floats], Complexes | Floats]
 
 
 def coefficient_cells(spots: Spots, names: Names, harmonics: tuple[int, int]) -> Cells:
-    """Return the paper's ``s(kω, lω) = a_k a_l conj a_(k+l)``, of one feature with no window."""
+    """Return the paper's ``s(kω, lω) = a_k a_l conj a_(k+l)``, of one feature at its peak."""
     signed = np.array([*harmonics, -sum(harmonics)])
     orders, slot = np.unique(np.abs(signed), return_inverse=True)
     distinct = list(dict.fromkeys(names))
-    channels, laws = [spots.channels[name] for name in distinct], populations.laws_of(spots)
     strength, probability = populations.opposite_rule(spots, 3)
     twins = probability @ np.prod(1 + strength[:, None] * (-1.0) ** signed, axis=1)
 
     def cells(inclination: Floats, latitude: Floats) -> Complexes:
         circles = track(inclination, latitude, spots.differential_rotation)
-        series = visible_series(channels, circles, laws, orders)
+        series = _part_series(spots, distinct, circles, orders).sum(axis=0)
         product = np.full(len(latitude), twins, complex)
         for name, order, place in zip(names, signed, slot, strict=True):
             factor = series[:, distinct.index(name), place]
@@ -44,11 +43,20 @@ def coefficient_cells(spots: Spots, names: Names, harmonics: tuple[int, int]) ->
 
 def moment_cells(spots: Spots, names: Names) -> Cells:
     """Return the third cumulant at zero lag, and then the variance of each of its factors."""
-    laws, distinct = populations.laws_of(spots), list(dict.fromkeys(names))
-    degree = max(spots.channels[name]._degree(laws) for name in distinct)
+    effects = {
+        (index, name): (part.channels[name], populations.laws_of(part))
+        for index, part in enumerate(spots._parts)
+        for name in names
+    }
+    degree = max(channel._degree(laws) for channel, laws in effects.values())
     nodes, weights = np.polynomial.legendre.leggauss(2 * degree + 6)
     strengths = list(zip(*populations.opposite_rule(spots, 3), strict=True))
-    integrals = [_window_integral(spots, order) for order in (3, 2, 2, 2)]
+    # Each product of effects, with the row of the result that it adds to and its integral in time.
+    products = [
+        (row, list(zip(choice, factors, strict=True)), _window_integral(spots, choice))
+        for row, factors in enumerate([names, *((name, name) for name in names)])
+        for choice in populations.choices(spots, len(factors))
+    ]
 
     def cells(inclination: Floats, latitude: Floats) -> Floats:
         circles = track(inclination, latitude, spots.differential_rotation)
@@ -61,19 +69,18 @@ def moment_cells(spots: Spots, names: Names) -> Cells:
             for side in (doppler, -doppler):
                 near, far = (
                     {
-                        name: (mu > 0) * spots.channels[name]._profile(mu, y, circles.sin_i, laws)
-                        for name in distinct
+                        key: (mu > 0) * channel._profile(mu, y, circles.sin_i, laws)
+                        for key, (channel, laws) in effects.items()
                     }
                     for mu, y in ((circles.offset + along, side), (circles.offset - along, -side))
                 )
                 for strength, probability in strengths:
                     for facing, twin in ((near, far), (far, near)):
-                        effect = {name: facing[name] + strength * twin[name] for name in distinct}
-                        squares = {name: weights @ effect[name] ** 2 for name in distinct}
-                        third = weights @ math.prod(effect[name] for name in names)
-                        moments = [third, *(squares[name] for name in names)]
-                        total += (probability * length) * moments
-        return total.T * integrals / (4 * np.pi)
+                        effect = {key: facing[key] + strength * twin[key] for key in effects}
+                        for row, keys, integral in products:
+                            moment = weights @ math.prod(effect[key] for key in keys)
+                            total[row] += (probability * integral * length) * moment
+        return total.T / (4 * np.pi)
 
     return cells
 
@@ -83,32 +90,46 @@ def bispectrum_cells(spots: Spots, names: Names, frequencies: tuple[float, float
     points = with_sum_frequency(np.array(frequencies)[:, None])
     # A feature that grazes the limb has more harmonics than the model's own features.
     orders = np.arange(min(spots._spectral_harmonics(points, names) + 16, 512) + 1)
-    channels, laws = [spots.channels[name] for name in names], populations.laws_of(spots)
     strengths = list(zip(*populations.opposite_rule(spots, 3), strict=True))
-    classes = populations.size_classes(spots, 3)
+    products = [
+        (choice, weight, windows)
+        for choice in populations.choices(spots, 3)
+        for weight, windows in populations.weighted_windows(spots, choice)
+    ]
 
     def cells(inclination: Floats, latitude: Floats) -> Complexes:
         circles = track(inclination, latitude, spots.differential_rotation)
-        series = visible_series(channels, circles, laws, orders)
+        series = _part_series(spots, names, circles, orders)
         period = spots._period_at(latitude)
         period = period[:, None] if spots.differential_rotation else period[0]
 
         def lines(window: Window, frequency: Floats, harmonic: Floats) -> Complexes:
-            return window.transform(frequency - harmonic / period)[None]
+            return spectral_line(window, period, frequency, harmonic)[None]
 
         total: Any = np.zeros(len(latitude), complex)
         for strength, probability in strengths:
-            paired = list((series * (1 + strength * (-1.0) ** orders)).transpose(1, 0, 2))
-            for sizes in classes:
-                terms = harmonic_sum(paired, None, partial(lines, sizes.window), points)
-                total += probability * sizes.share * sizes.moment(3) * terms[0]
+            paired = series * (1 + strength * (-1.0) ** orders)
+            for choice, weight, windows in products:
+                factors = [paired[part, :, place] for place, part in enumerate(choice)]
+                terms = harmonic_sum(factors, None, [partial(lines, w) for w in windows], points)
+                total += probability * weight * terms[0]
         return mean_rate(spots.rate) * total[:, None]
 
     return cells
 
 
-def _window_integral(spots: Spots, order: int) -> float:
-    """Return ``λ E[Aⁿ ∫ Wⁿ dt]`` at order n, for rate λ, size A and window W."""
-    classes = populations.size_classes(spots, order)
-    total = sum(sizes.weight(order) * sizes.window.lifetime for sizes in classes)
-    return mean_rate(spots.rate) * total / order
+def _part_series(spots: Spots, names: Sequence[str], circles: Track, orders: Any) -> Complexes:
+    """Return the Fourier coefficients, indexed [part, circle, channel, order]."""
+    return np.stack(
+        [
+            visible_series([p.channels[n] for n in names], circles, populations.laws_of(p), orders)
+            for p in spots._parts
+        ]
+    )
+
+
+def _window_integral(spots: Spots, choice: Sequence[int]) -> float:
+    """Return ``λ E[Aⁿ ∫ Π W dt]`` for rate λ, size A and the n windows W of these parts."""
+    classes, together = populations.weighted_windows(spots, choice), np.zeros((len(choice), 1))
+    total = sum(weight * overlap(windows, together).item() for weight, windows in classes)
+    return mean_rate(spots.rate) * total

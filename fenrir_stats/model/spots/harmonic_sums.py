@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Complexes, Floats
+from ..core.window import Window
 
 # Takes arguments as a column and harmonic numbers as a row. From order 3 on and without weights,
 # it may return (points, nodes, harmonics).
@@ -17,10 +18,23 @@ _WORTH_COMPILING = 1_000_000
 _LARGEST_TENSOR = 2049
 
 
+def phasor(turns: Floats, harmonic: Any) -> Complexes:
+    """Return the `Factor` of a cumulant, at a lag of so many turns."""
+    return np.exp(2j * np.pi * turns * harmonic)
+
+
+def spectral_line(window: Window, period: Any, frequency: Floats, harmonic: Any) -> Complexes:
+    """Return the `Factor` of a polyspectrum: the window's transform, centred on a harmonic."""
+    return window.transform(frequency - harmonic / period)
+
+
 def harmonic_sum(
-    coefficients: Sequence[Complexes], weights: Floats | None, factor: Factor, arguments: Floats
+    coefficients: Sequence[Complexes],
+    weights: Floats | None,
+    factors: Sequence[Factor],
+    arguments: Floats,
 ) -> Complexes:
-    """Return ``Σ_n weights[n] Σ Π_j coefficients[j][n, k_j] factor(arguments[j], k_j)``.
+    """Return ``Σ_n weights[n] Σ Π_j coefficients[j][n, k_j] factors[j](arguments[j], k_j)``.
 
     The inner sum is over harmonics k_j of both signs that add up to zero, which is what a uniform
     longitude leaves. Without `weights` the nodes n are kept apart, on a last axis.
@@ -29,15 +43,19 @@ def harmonic_sum(
     count, length = series[0].shape
     orders, points = np.arange(length) - length // 2, arguments.shape[1]
     step = max(_WORKSPACE // length, 1)
+
+    def tabulated(chunk: Floats) -> list[tuple[Complexes, Any]]:
+        return [_tabulated(f, row, orders) for f, row in zip(factors, chunk, strict=True)]
+
     if len(series) == 1:
-        terms = factor(arguments[0][:, None], np.zeros(1)) * coefficients[0][:, 0]
+        terms = factors[0](arguments[0][:, None], np.zeros(1)) * coefficients[0][:, 0]
         return terms if weights is None else terms @ weights
     if len(series) == 2:
         power = (series[0] * series[1][:, ::-1]).T
         power = power if weights is None else power @ weights
 
         def part(chunk: Floats) -> Complexes:
-            first, second = (_tabulated(factor, row, orders) for row in chunk)
+            first, second = tabulated(chunk)
             return (first[0][first[1]] * second[0][second[1], ::-1]) @ power
 
     elif (
@@ -51,7 +69,7 @@ def harmonic_sum(
         tensor = _split(_triple_tensor(series, weights))
 
         def part(chunk: Floats) -> Complexes:
-            tables, rows = zip(*(_tabulated(factor, row, orders) for row in chunk), strict=True)
+            tables, rows = zip(*tabulated(chunk), strict=True)
             # Reversed, the third table is read in step with the second.
             first, second, third = tables[0], _split(tables[1]), _split(tables[2][:, ::-1])
             return triple_sum(tensor, first, second, third, np.stack(rows))
@@ -60,7 +78,8 @@ def harmonic_sum(
         step = max(step // (max(count, 1) * len(series)), 1)
 
         def part(chunk: Floats) -> Complexes:
-            terms = _convolved(series, [factor(row[:, None], orders) for row in chunk])
+            values = [f(row[:, None], orders) for f, row in zip(factors, chunk, strict=True)]
+            terms = _convolved(series, values)
             return terms if weights is None else terms @ weights
 
     return np.concatenate([part(arguments[:, i : i + step]) for i in range(0, points, step)])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -20,11 +20,17 @@ from ..core.poisson import subset
 from ..core.quadrature import Integrand
 from ..core.rates import mean_rate, multiplied, rate_at
 from ..core.window import INTEGRATED_DEPTH, Window, log_window, overlap
+from ..observables.basic import Channel
 from . import latitudes, populations
 from .geometry import track
-from .harmonic_sums import harmonic_sum
-from .parameters import SpotParameters
+from .harmonic_sums import harmonic_sum, phasor, spectral_line
+from .parameters import Faculae, SpotParameters
 from .simulation import simulate_spots
+
+# The contrast of faculae over that of a spot, at the centre of the disc (Hara & Delisle 2023).
+FACULAR_CONTRAST = -1 / 15
+
+Choice = tuple[int, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +69,8 @@ class Spots(SpotParameters):
         Rise and decay are multiplied by A to this power; 1 is the Gnevyshev–Waldmeier rule.
     tolerance : float
         The fraction of a channel's mean square that the harmonics left out may hold.
+    faculae : Faculae, optional
+        A second part of each feature, which makes it an active region. See `with_faculae`.
 
     Examples
     --------
@@ -75,13 +83,60 @@ class Spots(SpotParameters):
     0.40776
     """
 
+    def with_faculae(self, share: float, decay: float) -> Self:
+        """Return active regions made from these dark spots, by giving part of the area to faculae.
+
+        The faculae rise as the spot does, and follow the "plage" law. At the centre of the disc
+        they have 1/15 of its contrast, with the opposite sign. So effects that go with the area
+        (convective and `ProjectedArea`) are split as ``1 - share`` and ``share``, and those that go
+        with the contrast (photometric and `Flux`) as ``1 - share`` and ``-share / 15``.
+
+        Parameters
+        ----------
+        share : float
+            The faculae's share of a region's area at its peak, from 0 to 1. Hara & Delisle quote
+            20 times the spots' area for the Sun, which is a share of 0.95.
+        decay : float
+            The faculae's e-folding time in days.
+
+        Returns
+        -------
+        Spots
+            A copy with `faculae`. Its scatter differs: `with_std` sets it again.
+
+        Examples
+        --------
+        >>> import fenrir_stats as fs
+        >>> region = fs.model.sun().with_faculae(share=0.9, decay=60.0)
+        >>> region.faculae.window
+        Window(rise=1.5, decay=60.0)
+        """
+        share, decay = number("share", share, 0, 1), positive("decay", decay, unit="day")
+        if self.faculae is not None or self.brightening not in ("spot", (1.0,)):
+            raise InputError(
+                "These features already have faculae, or a brightening law that stands for them: "
+                "start from plain dark spots, with brightening='spot' and faculae=None."
+            )
+        channels = self.channels.items()
+        return replace(
+            self,
+            channels={name: channel._scaled(1 - share) for name, channel in channels},
+            faculae=Faculae(
+                window=Window(self.window.rise, decay),
+                channels={
+                    n: c._with_contrast(FACULAR_CONTRAST)._scaled(share) for n, c in channels
+                },
+            ),
+        )
+
     def profile(
         self, longitude: ArrayLike, *, latitude: float | None = None, channels: str | None = None
     ) -> Floats:
         """Return ``q(φ) + opposite q(φ + 180°)``, the effect of one feature of size 1 at its peak.
 
         A random `opposite` is taken at its mean. Over its life a feature adds ``window(t) *
-        profile(φ0 + 360 t / rotation_period)``.
+        profile(φ0 + 360 t / rotation_period)``. With `faculae` this is the sum of both parts,
+        each of which then fades with its own window.
 
         Parameters
         ----------
@@ -112,13 +167,17 @@ class Spots(SpotParameters):
         place = self.latitude if latitude is None else latitude
         place = number("latitude", place, -90, 90, unit="deg")
         circle = track(self.inclination, np.float64(place), self.differential_rotation)  # type: ignore[arg-type]
-        channel, laws = self.channels[self._names(channels, 1)[0]], populations.laws_of(self)
+        (name,) = self._names(channels, 1)
         angle = np.radians(finite_array("longitude", longitude, "deg"))
 
         def effect(side: int) -> Floats:
             mu = circle.offset + side * circle.swing * np.cos(angle)
             doppler = side * circle.speed * np.sin(angle)
-            return np.where(mu > 0, channel._profile(mu, doppler, circle.sin_i, laws), 0.0)
+            total = sum(
+                part.channels[name]._profile(mu, doppler, circle.sin_i, populations.laws_of(part))
+                for part in self._parts
+            )
+            return np.where(mu > 0, total, 0.0)
 
         strengths, probabilities = populations.opposite_rule(self, 1)
         return effect(1) + float(strengths @ probabilities) * effect(-1)
@@ -127,8 +186,9 @@ class Spots(SpotParameters):
         """Return the mean number of features on the visible hemisphere.
 
         It is the rate, times the mean of ``rise + decay``, times the fraction of the time that a
-        feature faces us. A twin at the opposite longitude is not counted. If the rate or the
-        latitudes vary, they are averaged over the epochs `time`: by default over one cycle.
+        feature faces us. A twin at the opposite longitude is not counted, nor are faculae that
+        outlive their spot. If the rate or the latitudes vary, they are averaged over the epochs
+        `time`: by default over one cycle.
         """
         epochs = self._typical_epochs() if time is None else as_times(time, None)
         count = populations.LATITUDE_NODES
@@ -205,53 +265,67 @@ class Spots(SpotParameters):
                 return limit
             limit *= 4
 
-    def _series(self, names: Names, harmonics: int) -> tuple[populations.Nodes, list[Complexes]]:
-        found = populations.nodes(self, harmonics, order=len(names))
-        return found, [found.coefficients[:, self.channel_names.index(name)] for name in names]
+    def _series(
+        self, names: Names, harmonics: int
+    ) -> tuple[populations.Nodes, dict[Choice, list[Complexes]]]:
+        """Return the nodes, and the coefficients of the factors for each choice of parts."""
+        found = populations.part_nodes(self, harmonics, order=len(names))
+        rows = [self.channel_names.index(name) for name in names]
+        return found[0], {
+            choice: [found[p].coefficients[:, row] for p, row in zip(choice, rows, strict=True)]
+            for choice in populations.choices(self, len(names))
+        }
 
-    def _longitude_average(self, lags: Floats, names: Names) -> tuple[Floats, Floats]:
-        """Return the nodes' latitudes, and the mean over longitude of the product of the effects.
+    def _longitude_average(self, lags: Floats, names: Names) -> tuple[Floats, dict[Choice, Floats]]:
+        """Return the nodes' latitudes, and the mean over longitude of each product of effects.
 
         That is averaged over latitude too, unless the bands drift: then the nodes are a last axis.
         """
-        harmonics = self._harmonics_needed(names) if len(names) > 1 else 0
-        found, series = self._series(names, harmonics)
+        harmonics = max(p._harmonics_needed(names) for p in self._parts) if len(names) > 1 else 0
+        found, products = self._series(names, harmonics)
         # If the lags are the same at every point, the sum is needed only once.
         distinct = lags[:, :1] if (lags == lags[:, :1]).all() else lags
-        shape = (distinct.shape[1], len(found.weights) if self._drifts else 1)
+        shape = (len(products), distinct.shape[1], len(found.weights) if self._drifts else 1)
         require_memory(math.prod(shape), 40, "lags times latitudes", "ask for fewer lags at once")
-        total = np.zeros(shape)
+        totals = np.zeros(shape)
         for period, rows in populations.by_period(self, found):
-            terms = harmonic_sum(
-                [a[rows] for a in series],
-                None if self._drifts else found.weights[rows],
-                lambda turns, k: np.exp(2j * np.pi * turns * k),
-                distinct % period / period,
-            ).real
-            if self._drifts:
-                total[:, rows] = terms * found.weights[rows]
-            else:
-                total[:, 0] += terms
-        total = np.broadcast_to(total, (lags.shape[1], total.shape[1]))
-        return found.latitude, total if self._drifts else total[:, 0]
+            for total, series in zip(totals, products.values(), strict=True):
+                terms = harmonic_sum(
+                    [a[rows] for a in series],
+                    None if self._drifts else found.weights[rows],
+                    [phasor] * len(names),
+                    distinct % period / period,
+                ).real
+                if self._drifts:
+                    total[:, rows] = terms * found.weights[rows]
+                else:
+                    total[:, 0] += terms
+        totals = np.broadcast_to(totals, (shape[0], lags.shape[1], shape[2]))
+        averages = totals if self._drifts else totals[..., 0]
+        return found.latitude, dict(zip(products, averages, strict=True))
 
     def _single_features(self, lags: Floats, names: Names, origin: Floats) -> tuple[Floats, Floats]:
         if not self.stationary:
             return super()._single_features(lags, names, origin)
-        classes = populations.size_classes(self, len(names))
-        envelope = sum(sizes.weight(len(names)) * overlap(sizes.window, lags) for sizes in classes)
-        value = mean_rate(self.rate) * envelope * self._longitude_average(lags, names)[1]
+        value = np.zeros(lags.shape[1])
+        for choice, rotation in self._longitude_average(lags, names)[1].items():
+            classes = populations.weighted_windows(self, choice)
+            envelope = sum(weight * overlap(windows, lags) for weight, windows in classes)
+            value += mean_rate(self.rate) * envelope * rotation
         return value, np.zeros_like(value)
 
     def _product(self, lags: Floats, names: Names, origin: Floats) -> Integrand:
         classes = populations.size_classes(self, len(names))
-        latitude, rotation = self._longitude_average(lags, names)
+        latitude, rotations = self._longitude_average(lags, names)
 
         decay_ratio = np.array([self.window.lifetime / sizes.window.lifetime for sizes in classes])
         moments = np.array([sizes.weight(len(names)) for sizes in classes])
 
-        def product(point: Integers, u: Floats) -> Floats:
-            log_product = log_window(self.window, lags[:, point] - u).sum(axis=0)
+        def product(choice: Choice, point: Integers, u: Floats) -> Floats:
+            ages, rotation = zip(choice, lags[:, point] - u, strict=True), rotations[choice]
+            log_product = np.sum(
+                [log_window(self._parts[p].window, age) for p, age in ages], axis=0
+            )
             # Clipped, since exp is slow where it underflows.
             terms = np.exp(np.maximum(decay_ratio[:, None] * log_product, -700))
             envelope = moments @ terms * (log_product * decay_ratio.min() > -700)
@@ -262,7 +336,7 @@ class Spots(SpotParameters):
             means = [np.vecdot(self._density(latitude, time[p]), rotation[point[p]]) for p in parts]
             return envelope * np.concatenate(means)
 
-        return product
+        return lambda point, u: np.sum([product(choice, point, u) for choice in rotations], axis=0)
 
     def _pair_product(
         self, lags: Floats, names: Names, first: list[int], second: list[int]
@@ -274,34 +348,43 @@ class Spots(SpotParameters):
             )
         if self.size_scatter * self.lifetime_exponent:
             return super()._pair_product(lags, names, first, second)
-        one, other = (
+        ones, others = (
             self._longitude_average(lags[group], subset(names, group))[1]
-            * size_moment(self.size_scatter, len(group))
             for group in (first, second)
         )
-        shifted = np.isin(np.arange(len(names)), second)[:, None]
-        return lambda point, gap: (
-            one[point] * other[point] * overlap(self.window, lags[:, point] + shifted * gap)
-        )
+        sizes = math.prod(size_moment(self.size_scatter, len(group)) for group in (first, second))
+        terms = [
+            (sizes * ones[one] * others[other], [self._parts[p].window for p in one + other])
+            for one in ones
+            for other in others
+        ]
+
+        def pair(point: Integers, gap: Floats) -> Floats:
+            times = np.vstack([lags[first][:, point], lags[second][:, point] + gap])
+            return np.sum(
+                [mean[point] * overlap(windows, times) for mean, windows in terms], axis=0
+            )
+
+        return pair
 
     def _breakpoints(self) -> Floats:
         log_scatter = self.size_scatter * self.lifetime_exponent
         scales = np.exp(log_scatter * np.array([0, 6 + 4 * self.size_scatter]))
-        ends = INTEGRATED_DEPTH * np.outer(scales, [-self.window.rise, self.window.decay])
-        return np.unique(np.append(ends, 0))
+        sides = [(-part.window.rise, part.window.decay) for part in self._parts]
+        return np.unique(np.append(INTEGRATED_DEPTH * np.outer(scales, sides), 0))
 
     def _transform_product(self, frequencies: Floats, names: Names) -> Complexes:
-        classes = populations.size_classes(self, len(names))
-        found, series = self._series(names, self._spectral_harmonics(frequencies, names))
+        found, products = self._series(names, self._spectral_harmonics(frequencies, names))
         total: Complexes = np.zeros(frequencies.shape[1], complex)
-        for period, rows in populations.by_period(self, found):
-            for sizes in classes:
-                total += sizes.weight(len(names)) * harmonic_sum(
-                    [a[rows] for a in series],
-                    found.weights[rows],
-                    lambda f, k, w=sizes.window, p=period: w.transform(f - k / p),  # type: ignore[misc]
-                    frequencies,
-                )
+        for choice, series in products.items():
+            for weight, windows in populations.weighted_windows(self, choice):
+                for period, rows in populations.by_period(self, found):
+                    total += weight * harmonic_sum(
+                        [a[rows] for a in series],
+                        found.weights[rows],
+                        [partial(spectral_line, window, period) for window in windows],
+                        frequencies,
+                    )
         return total
 
     def _spectral_harmonics(self, frequencies: Floats, names: Names) -> int:
@@ -317,11 +400,15 @@ class Spots(SpotParameters):
                 "rotation: the lines there are left out, and only the window's tail is kept.",
                 "approximate",
             )
-        leaking = self._harmonics_needed(names, self.window)
+        leaking = max(part._harmonics_needed(names, part.window) for part in self._parts)
         return min(harmonics + leaking, populations.MAX_HARMONICS)
 
     def _simulate(self, time: Floats, count: int, rng: Generator, keep: bool) -> Simulation:
         return simulate_spots(self, time, count, rng, keep)
 
     def _scaled(self, factors: Mapping[str, float]) -> Self:
-        return replace(self, channels={n: c._scaled(factors[n]) for n, c in self.channels.items()})
+        def scaled(part: Self | Faculae) -> dict[str, Channel]:
+            return {name: one._scaled(factors[name]) for name, one in part.channels.items()}
+
+        faculae = self.faculae and replace(self.faculae, channels=scaled(self.faculae))
+        return replace(self, channels=scaled(self), faculae=faculae)

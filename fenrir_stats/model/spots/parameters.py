@@ -1,10 +1,12 @@
-"""The parameters of `Spots`, checked. The formulas in this folder take these alone."""
+"""The parameters of `Spots` and `Faculae`, checked. This folder's formulas take these alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 from ..._checks import instance, number, positive
+from ...errors import InputError
 from ..core.distributions import Distribution, is_distribution
 from ..core.inputs import check_field, named, store
 from ..core.poisson import PoissonModel
@@ -13,6 +15,50 @@ from ..core.window import Window, checked_window
 from ..observables.basic import Channel, Law, checked_brightening, checked_law
 from . import latitudes
 from .geometry import relative_rotation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faculae:
+    """The bright part of an active region, for ``Spots(faculae=...)``.
+
+    It shares its spot's peak time, place, size and twin at the opposite longitude, and has its own
+    lifetime, amplitudes and limb laws. `Spots.with_faculae` makes the usual ones.
+
+    Parameters
+    ----------
+    window : Window
+        Their growth and decay, with time counted from the spot's peak.
+    channels : dict
+        Their effect in some or all of the spots' channels. They add nothing to the others.
+    brightening : {"plage", "spot", "active_region"} or sequence of float
+        Their contrast b(J), as in `Spots`. "plage" is 1 at the centre of the disc and 7.4 at the
+        limb, and takes positive amplitudes.
+    limb_darkening : sequence of float, optional
+        Their law l(J); by default that of the spots.
+
+    Examples
+    --------
+    >>> import fenrir_stats as fs
+    >>> region = fs.Spots(
+    ...     rate=0.5, rotation_period=27.0, window=fs.Window(rise=2.0, decay=6.0),
+    ...     channels={"flux": fs.Flux(-1.0)},
+    ...     faculae=fs.Faculae(window=fs.Window(2.0, 50.0), channels={"flux": fs.Flux(0.5)}),
+    ... )
+    >>> region.profile([0, 70]).round(2).tolist()
+    [-0.5, 0.33]
+    """
+
+    window: Window
+    channels: Mapping[str, Channel]
+    brightening: str | Law = "plage"
+    limb_darkening: Law | None = None
+
+    def __post_init__(self) -> None:
+        store(self, window=checked_window(self.window))
+        check_field(self, "channels", named, _checked_channel, "{'flux': fs.Flux(0.1)}")
+        store(self, brightening=checked_brightening(self.brightening))
+        if self.limb_darkening is not None:
+            check_field(self, "limb_darkening", checked_law)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +78,7 @@ class SpotParameters(PoissonModel):
     differential_rotation: float = 0.0
     lifetime_exponent: float = 0.0
     tolerance: float = 1e-8
+    faculae: Faculae | None = None
 
     def __post_init__(self) -> None:
         store(self, rate=checked_rate(self.rate))
@@ -47,6 +94,39 @@ class SpotParameters(PoissonModel):
         check_field(self, "differential_rotation", number, -1, 0.95)
         check_field(self, "lifetime_exponent", number, 0, 2)
         check_field(self, "tolerance", number, 1e-14, 0.1)
+        if self.faculae is not None:
+            instance("faculae", self.faculae, Faculae, "like fs.Faculae(window=..., channels=...)")
+            if extra := [name for name in self.faculae.channels if name not in self.channels]:
+                raise InputError(
+                    f"The faculae have the channel {extra[0]!r}, which the spots lack: give it to "
+                    "the spots too, with an amplitude of 0 if they have no effect there."
+                )
+
+    @property
+    def _parts(self) -> tuple[Self, ...]:
+        """The spots, then their faculae if any, each as plain spots with all the channels."""
+        return (self,) if self.faculae is None else self._spots_and_faculae
+
+    @cached_property
+    def _spots_and_faculae(self) -> tuple[Self, Self]:
+        bright = self.faculae
+        assert bright is not None
+        return replace(self, faculae=None), replace(
+            self,
+            faculae=None,
+            window=bright.window,
+            channels={n: bright.channels.get(n) or c._scaled(0) for n, c in self.channels.items()},
+            brightening=bright.brightening,
+            limb_darkening=bright.limb_darkening or self.limb_darkening,
+        )
+
+    @property
+    def _longest_window(self) -> Window:
+        """The window with the slowest rise and the slowest decay of any part."""
+        if self.faculae is None:
+            return self.window
+        one, other = self.window, self.faculae.window
+        return Window(max(one.rise, other.rise), max(one.decay, other.decay))
 
     @property
     def stationary(self) -> bool:

@@ -6,17 +6,24 @@ A feature of size A and window W, at node n, that peaks at time u with a uniform
 
 to channel c. The harmonic k runs over both signs, and the coefficient of -k is the conjugate of
 that of k. `nodes` gives the coefficients, `by_period` the periods, and `size_classes` A and W.
+
+A region with faculae is the sum of two such parts, which share A, n, u and φ. A product of effects
+is then a sum over `choices` of one part for each factor.
 """
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Complexes, Floats
 from ..._memory import require_memory
+from ...errors import InputError
 from ..core.arrivals import size_moment
 from ..core.distributions import Distribution
+from ..core.poisson import require_subset_order
 from ..core.quadrature import gauss_rule
 from ..core.window import Window
 from ..observables.basic import BRIGHTENING, Laws
@@ -59,6 +66,12 @@ class SizeClass(NamedTuple):
 
 def laws_of(spots: SpotParameters) -> Laws:
     """Return the limb laws as coefficients."""
+    # Every formula for one part comes through here, so none can overlook the other part.
+    if spots.faculae is not None:
+        raise InputError(
+            "This calculation takes plain spots, and the model has faculae: remove them with "
+            "dataclasses.replace(spots, faculae=None)."
+        )
     law = spots.brightening
     return Laws(spots.limb_darkening, BRIGHTENING[law] if isinstance(law, str) else law)
 
@@ -72,7 +85,8 @@ def opposite_rule(spots: SpotParameters, order: int) -> tuple[Floats, Floats]:
 
 def node_count(spots: SpotParameters) -> int:
     """Return the latitude nodes per interval: more where differential rotation spreads lines."""
-    turns = max(spots.window.rise, spots.window.decay) / spots.rotation_period
+    window = spots._longest_window
+    turns = max(window.rise, window.decay) / spots.rotation_period
     turns *= math.exp(2 * abs(spots.lifetime_exponent) * spots.size_scatter)
     return LATITUDE_NODES + min(math.ceil(240 * abs(spots.differential_rotation) * turns), 1000)
 
@@ -99,6 +113,29 @@ def nodes(
         (weights[:, None] * probability).ravel(),
         paired.reshape(-1, *series.shape[1:]),
     )
+
+
+def part_nodes(spots: SpotParameters, harmonics: int, *, order: int = 3) -> list[Nodes]:
+    """Return the `nodes` of each part, which differ only in their coefficients."""
+    return [nodes(part, harmonics, order=order, count=node_count(spots)) for part in spots._parts]
+
+
+def choices(spots: SpotParameters, order: int) -> list[tuple[int, ...]]:
+    """Return every way to take each of `order` factors from one of the parts."""
+    if spots.faculae is not None:
+        require_subset_order(order, "spots with faculae")
+    return list(itertools.product(range(len(spots._parts)), repeat=order))
+
+
+def weighted_windows(
+    spots: SpotParameters, choice: Sequence[int]
+) -> list[tuple[float, list[Window]]]:
+    """Return each size class's part of ``E[A^order]``, with the window of each factor."""
+    by_part = [size_classes(part, len(choice)) for part in spots._parts]
+    return [
+        (classes[0].weight(len(choice)), [classes[part].window for part in choice])
+        for classes in zip(*by_part, strict=True)
+    ]
 
 
 def cross_power(spots: SpotParameters, harmonics: int, *, count: int | None = None) -> Complexes:

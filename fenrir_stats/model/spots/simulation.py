@@ -40,7 +40,8 @@ def _size_strata(spots: SpotParameters) -> tuple[list[Support], Floats]:
 
     Large features last long, so they must be drawn further back for the start to be stationary.
     """
-    before, after = SIMULATED_DEPTH * spots.window.rise, SIMULATED_DEPTH * spots.window.decay
+    window = spots._longest_window
+    before, after = SIMULATED_DEPTH * window.rise, SIMULATED_DEPTH * window.decay
     scatter, exponent = spots.size_scatter, spots.lifetime_exponent
     if scatter * exponent == 0:
         return [Support(1.0, before, after)], np.array([1.0, 0.0])
@@ -84,6 +85,16 @@ def _draw_features(
 
 
 def add_features(spots: SpotParameters, signals: Floats, epochs: Floats, features: Columns) -> None:
+    """Add features to `signals`. Their "rise" and "decay" are the spot's; faculae keep in step."""
+    plain, *others = spots._parts
+    _add_part(plain, signals, epochs, features)
+    for part in others:
+        ratio = (features["rise"] + features["decay"]) / plain.window.lifetime
+        own = {"rise": ratio * part.window.rise, "decay": ratio * part.window.decay}
+        _add_part(part, signals, epochs, features | own)
+
+
+def _add_part(spots: SpotParameters, signals: Floats, epochs: Floats, features: Columns) -> None:
     from ..core.compiled import add_spots
 
     time = epochs - epochs[0]
