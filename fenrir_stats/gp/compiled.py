@@ -23,7 +23,7 @@ def whiten(
     period: float,
     left: Complexes,
     right: Complexes,
-    envelopes: Floats,
+    timescales: Floats,
     slow: Floats,
     rows: Floats,
 ) -> float:
@@ -32,13 +32,14 @@ def whiten(
     The answer is NaN if C is not positive definite. C is the variance `noise` on the diagonal, plus
     two kinds of term. For channel c at a lag τ ≥ 0 after channel d, these are:
 
-    - for each (weight, timescale) in `envelopes`, ``weight exp(-τ / timescale)`` times
-      ``Σ_k Re((left[k] right[k]ᴴ)[c, d] exp(2πikτ / period))``;
-    - for each (weight, timescale, a_0, a_1, …) in `slow`, ``weight exp(-τ / timescale) a_c a_d``.
+    - for each of the `timescales`, numbered e, ``exp(-τ / timescale)`` times
+      ``Σ_k Re((left[e, k] right[k]ᴴ)[c, d] exp(2πikτ / period))``;
+    - for each (weight, timescale, a_0, …, b_0, …) in `slow`,
+      ``weight exp(-τ / timescale) a_c b_d``.
     """
-    harmonics, _, columns = left.shape
+    harmonics, channels, columns = right.shape
     width = (2 * harmonics - 1) * columns
-    periodic = width * len(envelopes)
+    periodic = width * len(timescales)
     rank = -(-(periodic + len(slow)) // _BLOCK) * _BLOCK
     state, filtered = np.zeros((rank, rank)), np.zeros((len(rows), rank))
     u, v, w = np.zeros(rank), np.zeros(rank), np.zeros(rank)
@@ -50,24 +51,21 @@ def whiten(
         if step > 0:
             angle = 2 * math.pi * ((time[n] - time[0]) / period % 1.0)
             turn = complex(math.cos(angle), math.sin(angle))
-        phasor, place = 1.0 + 0.0j, 0
-        for k in range(harmonics):
-            for column in range(columns):
-                a, b = left[k, c, column] * phasor, right[k, c, column] * phasor
-                u[place], v[place] = a.real, b.real
-                place += 1
-                if k:
-                    u[place], v[place] = a.imag, b.imag
+        place = 0
+        for e in range(len(timescales)):
+            phasor, factor = 1.0 + 0.0j, _decay(step, timescales[e])
+            for k in range(harmonics):
+                for column in range(columns):
+                    a, b = left[e, k, c, column] * phasor, right[k, c, column] * phasor
+                    u[place], v[place], decay[place] = a.real, b.real, factor
                     place += 1
-            phasor *= turn
-        for e in range(len(envelopes) - 1, -1, -1):
-            factor = _decay(step, envelopes[e, 1])
-            for j in range(width):
-                at = e * width + j
-                u[at], v[at], decay[at] = envelopes[e, 0] * u[j], v[j], factor
+                    if k:
+                        u[place], v[place], decay[place] = a.imag, b.imag, factor
+                        place += 1
+                phasor *= turn
         for e in range(len(slow)):
             at = periodic + e
-            u[at], v[at] = slow[e, 0] * slow[e, 2 + c], slow[e, 2 + c]
+            u[at], v[at] = slow[e, 0] * slow[e, 2 + c], slow[e, 2 + channels + c]
             decay[at] = _decay(step, slow[e, 1])
 
         _advance(state, decay, w, pivot, u, product)

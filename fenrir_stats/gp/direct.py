@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import Floats
+from .._checks import Complexes, Floats
 from .covariance import BareCovariance
 from .matrix import Epochs
 from .terms import Term
@@ -38,14 +38,16 @@ class DirectMatrix:
             self._covariance = BareCovariance(len(epochs.time), sum(ranks))
         periodic = max(terms, key=lambda term: len(term.factor))
         waves = self._waves_of(periodic.period, len(periodic.factor))
-        columns = np.hstack([_columns(term, len(periodic.factor)) for term in terms])
+        columns = later = np.hstack([_columns(t.factor, len(periodic.factor)) for t in terms])
+        if any(term.core is not None for term in terms):
+            later = np.hstack([_columns(t.left, len(periodic.factor)) for t in terms])
         weights = np.repeat([term.envelope.weight for term in terms], ranks)
         decays = np.exp(np.outer([-1 / term.envelope.timescale for term in terms], self._steps))
-        variances = sum(t.envelope.weight * np.sum(np.abs(t.factor) ** 2, (0, 2)) for t in terms)
+        variances = sum(t.envelope.weight * np.vecdot(t.factor, t.left).real.sum(0) for t in terms)
 
         diagonal, left, right, decay = self._covariance.arrays
         diagonal[:] = variances @ self._in_channel + epochs.error**2 + (jitters**2)[epochs.group]
-        np.matmul(waves.T, columns * weights, out=left)
+        np.matmul(waves.T, later * weights, out=left)
         np.matmul(waves.T, columns, out=right)
         np.matmul(decays.T, np.repeat(np.eye(len(terms)), ranks, axis=1), out=decay)
         self._covariance.factorize()
@@ -63,9 +65,9 @@ class DirectMatrix:
         return self._waves[1]
 
 
-def _columns(term: Term, count: int) -> Floats:
+def _columns(factor: Complexes, count: int) -> Floats:
     """Return the map from the waves to the real and imaginary parts of ``F_k exp(2πikt / P)``."""
-    harmonics, channels, width = term.factor.shape
-    spread = np.einsum("hk,kcs->chks", np.eye(count, harmonics), term.factor)
+    harmonics, channels, width = factor.shape
+    spread = np.einsum("hk,kcs->chks", np.eye(count, harmonics), factor)
     parts = np.stack([spread, 1j * spread], axis=1).reshape(2 * channels * count, -1)
     return np.hstack([parts.real, parts.imag[:, width:]])

@@ -6,11 +6,13 @@ Any other covariance is approximated by a sum of them.
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats
+from ..model import Window
 
 # The error sought of an approximation, as a share of the variance.
 TARGET_ERROR = 1e-3
@@ -81,6 +83,44 @@ def _partial_fractions(height: float, scales: list[float]) -> list[Envelope]:
         for tau in scales
     ]
     return [Envelope(height * s / (2 * tau), tau) for s, tau in zip(shares, scales, strict=True)]
+
+
+def window_overlaps(windows: Sequence[Window], smoothing: float = 0.0) -> dict[float, Floats]:
+    """Return ``∫ W_p(t + τ) W_q(t) dt`` for τ ≥ 0 as {timescale: weights[p, q]} of exponentials.
+
+    A `smoothing` time scale convolves it with a two-sided exponential of unit area.
+    """
+    found: dict[float, Floats] = {}
+    for (p, later), (q, earlier) in itertools.product(enumerate(windows), repeat=2):
+        # The spectrum has a pole for each time scale, and those on one side make the lags τ ≥ 0.
+        poles = _kept_apart([later.decay, earlier.rise, smoothing])
+        mirrored = _kept_apart([earlier.decay, later.rise, smoothing])
+        for tau in poles:
+            residue = math.prod(tau / (tau - other) for other in poles if other != tau)
+            residue *= math.prod(tau / (tau + other) for other in mirrored)
+            weights = found.setdefault(tau, np.zeros((len(windows),) * 2))
+            weights[p, q] += later.lifetime * earlier.lifetime * residue / tau
+    return found
+
+
+def _kept_apart(timescales: Sequence[float]) -> list[float]:
+    """Return the time scales that are not 0, with any that would cancel moved evenly apart.
+
+    Their geometric mean is kept, so a covariance changes by about 1e-5 at most.
+    """
+    scales = sorted(scale for scale in timescales if scale > 1e-30 * max(timescales))
+    gap = _PAIR_GAP if len(scales) < 3 else _TRIPLE_GAP
+    shifted = [math.log(scale) - place * gap for place, scale in enumerate(scales)]
+    if shifted == sorted(shifted):
+        return scales
+    # The nearest increasing sequence, by the max-min formula of isotonic regression.
+    ends = range(len(scales))
+    return [
+        math.exp(
+            i * gap + max(min(fmean(shifted[j : k + 1]) for k in ends[i:]) for j in ends[: i + 1])
+        )
+        for i in ends
+    ]
 
 
 def _longest_lag(covariance: Callable[[Floats], Floats]) -> float:

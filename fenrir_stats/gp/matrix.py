@@ -65,13 +65,16 @@ class Matrix:
     def update(self, terms: Sequence[Term], jitters: Floats) -> None:
         """Take new terms and jitters. The ``Cov`` is made anew only if their shapes change."""
         self.terms, self.jitters = list(terms), np.array(jitters, dtype=float)
-        structure = [(term.component, term.envelope.kind, term.factor.shape) for term in terms]
+        structure = [(t.component, t.envelope.kind, t.factor.shape, t.core is None) for t in terms]
         if structure != self._structure:
             self._build()
             self._structure = structure
             return
         values: list[Any] = self.jitters.tolist()
-        for term in self.terms:
+        for term, series in zip(self.terms, self._series, strict=True):
+            if isinstance(series, _CoreKernel):
+                series.term = term
+                continue
             period, alpha, beta = _series_parameters(term)
             values += _envelope_parameters(term.envelope)
             values += [*alpha.flat] if len(alpha) == 1 else [period, *alpha.flat, *beta.flat]
@@ -95,14 +98,66 @@ class Matrix:
         self._series, self._components = [], {}
         for number, term in enumerate(self.terms):
             places = list(epochs.index.values())
-            series = kernels.MultiFourierKernel(*_series_parameters(term), places)
-            envelope = _ENVELOPES[term.envelope.kind](*_envelope_parameters(term.envelope))
             key = f"{term.component}_term{number}"
-            parts[key] = kernels.SimpleProductKernel(envelope=envelope, series=series)
+            if term.core is None:
+                series = kernels.MultiFourierKernel(*_series_parameters(term), places)
+                envelope = _ENVELOPES[term.envelope.kind](*_envelope_parameters(term.envelope))
+                parts[key] = kernels.SimpleProductKernel(envelope=envelope, series=series)
+            else:
+                parts[key] = series = _CoreKernel(term, epochs)
             self._series.append(series)
             self._components[key] = term.component
         rank = sum(term.rank for term in self.terms)
         self.covariance = Covariance.build(epochs.time, parts, rank)
+
+
+class _CoreKernel(kernels.Kernel):  # type: ignore[misc]
+    """A `Term` with a core, for a ``Cov``. spleaf's own kernels are all symmetric in time.
+
+    It has no parameters of the ``Cov``: replace its `term` instead.
+    """
+
+    def __init__(self, term: Term, epochs: Epochs) -> None:
+        super().__init__()
+        self.term, self._r, self._start, self._predicted = term, term.rank, epochs.time[0], 0
+        self._channel = np.zeros(len(epochs.time), np.intp)
+        for channel, places in enumerate(epochs.index.values()):
+            self._channel[places] = channel
+
+    def set_conditional_coef(self, series_id: int = 0) -> None:
+        self._predicted = series_id
+
+    def eval(self, dt: Floats, series_id: tuple[int, int] = (0, 0)) -> Floats:
+        return self.term.covariance(np.asarray(dt, float), *series_id[::-1])
+
+    def _grad_param(self, *_: Any, **__: Any) -> dict[str, float]:
+        return {}
+
+    def _compute(self) -> None:
+        cov = self._cov
+        left, right = self._fill(cov.t, self._channel, cov.U, cov.V, (cov.dt, cov.phi))
+        cov.A += np.vecdot(left, right)
+
+    def _compute_t2(self, time: Floats, steps: Floats, *arrays: Any) -> None:
+        left, right, decay, _, since, until, decay_since, decay_until = arrays
+        channel = np.full(len(time), self._predicted)
+        self._fill(
+            time, channel, left, right, (steps, decay), (since, decay_since), (until, decay_until)
+        )
+
+    def _fill(
+        self, time: Floats, channel: Integers, left: Floats, right: Floats, *decays: Any
+    ) -> tuple[Floats, Floats]:
+        """Write this term's columns of both factors, and of each (steps, decays over them)."""
+        term, own = self.term, slice(self._offset, self._offset + self._r)
+        harmonics, _, width = term.factor.shape
+        waves = np.exp(2j * np.pi * np.outer((time - self._start) / term.period, range(harmonics)))
+        for out, factor in ((left, term.envelope.weight * term.left), (right, term.factor)):
+            rows = (factor.swapaxes(0, 1)[channel] * waves[:, :, None]).reshape(len(time), -1)
+            out[:, own] = np.hstack([rows.real, rows.imag[:, width:]])
+        for steps, out in decays:
+            out[:, own] = np.exp(-steps / term.envelope.timescale)[:, None]
+        return left[:, own], right[:, own]
 
 
 _ENVELOPES = {

@@ -10,13 +10,21 @@ from ..errors import InputError
 from ..model import Granulation, Model, RandomRate, RedNoise, Spots, Window
 from ..model.core.arrivals import size_moment
 from ..model.core.base import Names
+from ..model.core.quadrature import gauss_rule
 from ..model.core.rates import mean_rate
 from ..model.core.window import overlap
 from ..model.spots.geometry import relative_rotation
-from ..model.spots.populations import Nodes, nodes, size_classes
-from .envelopes import TARGET_ERROR, Envelope, approximated, lag_grid, lorentzian_product
+from ..model.spots.populations import Nodes, nodes, part_nodes, size_classes
+from .envelopes import (
+    TARGET_ERROR,
+    Envelope,
+    approximated,
+    lag_grid,
+    lorentzian_product,
+    window_overlaps,
+)
 
-_MAX_RINGS = 8
+_MAX_RINGS = _MAX_LIFETIMES = 8
 
 
 class Term(NamedTuple):
@@ -24,6 +32,9 @@ class Term(NamedTuple):
 
     `factor` holds F, indexed [harmonic, channel, column]. `error` is the largest error of the
     approximation that the term is part of, as a share of that component's variance.
+
+    Where one part of a feature outlives another, the covariance is not symmetric in time. Then a
+    `core` G makes the product ``F_k G_k F_kᴴ``, for τ ≥ 0, and the envelope is an exponential.
     """
 
     component: str
@@ -31,6 +42,12 @@ class Term(NamedTuple):
     factor: Complexes
     period: float = 1.0
     error: float = 0.0
+    core: Complexes | None = None
+
+    @property
+    def left(self) -> Complexes:
+        """The factor of the later of two points."""
+        return self.factor if self.core is None else self.factor @ self.core
 
     @property
     def rank(self) -> int:
@@ -39,9 +56,12 @@ class Term(NamedTuple):
 
     def covariance(self, lag: Floats, first: int, second: int) -> Floats:
         """Return the covariance of channel `first` with channel `second`, `lag` days later."""
-        power = np.sum(self.factor[:, second] * self.factor[:, first].conj(), axis=1)
-        phasor = np.exp(2j * np.pi * lag / self.period)
-        return self.envelope(lag) * np.polyval(power[::-1], phasor).real
+        power = (self.left @ self.factor.conj().swapaxes(1, 2))[::-1]
+        phasor = np.exp(2j * np.pi * np.abs(lag) / self.period)
+        after, before = (
+            np.polyval(power[:, c, d], phasor) for c, d in ((second, first), (first, second))
+        )
+        return self.envelope(lag) * np.where(lag >= 0, after, before).real
 
 
 def terms_of(model: Model, names: Names, harmonics: int, span: float) -> list[Term]:
@@ -57,7 +77,9 @@ def terms_of(model: Model, names: Names, harmonics: int, span: float) -> list[Te
     for part in model.components:
         if set(names).isdisjoint(part.channel_names):
             continue
-        if isinstance(part, Spots):
+        if isinstance(part, Spots) and part.faculae is not None:
+            found = _regions(part, names, harmonics)
+        elif isinstance(part, Spots):
             found = _spots(part, names, nodes(part, harmonics, order=2), span)
         elif isinstance(part, RedNoise):
             found = _red_noise(part, names)
@@ -134,6 +156,66 @@ def _spots(spots: Spots, names: Names, found: Nodes, span: float) -> list[Term]:
     height = 2 * cycle.std**2 * cycle.timescale * window.lifetime**2
     smoothed = lorentzian_product(height, (cycle.timescale, window.rise, window.decay), span)
     return terms + [Term("cycle", envelope, _column(mean)) for envelope in smoothed]
+
+
+def _regions(spots: Spots, names: Names, harmonics: int) -> list[Term]:
+    """Return the terms of spots with faculae: one for each time scale of their windows."""
+    selection = np.array([[name == n for n in spots.channel_names] for name in names], float)
+    by_part = part_nodes(spots, harmonics, order=2)
+    stacked = np.concatenate([selection @ one.coefficients for one in by_part], axis=1)
+    found, windows = by_part[0]._replace(coefficients=stacked), [p.window for p in spots._parts]
+    rings, shear_error = [(spots.rotation_period, fourier_factor(found.weights, stacked))], 0.0
+    if spots.differential_rotation and len(found.weights):
+        slowest = max(spots._longest_window.rise, spots._longest_window.decay)
+        rings, shear_error = _rings(spots, found, [Envelope(1.0, slowest)])
+    lifetimes, error = _few_lifetimes(spots)
+    terms = [
+        _mixed_parts(
+            "spots", mean_rate(spots.rate) * share * weights, ratio * timescale, factor
+        )._replace(period=period, error=error + shear_error)
+        for period, factor in rings
+        for ratio, share in lifetimes
+        for timescale, weights in window_overlaps(windows).items()
+    ]
+    if not isinstance(cycle := spots.rate, RandomRate):
+        return terms
+    if cycle.correlation is not None or spots.size_scatter * spots.lifetime_exponent:
+        raise InputError(
+            "Spots with faculae have a Gaussian process under a RandomRate only if it has the "
+            "default correlation and the lifetime_exponent is 0: drop one of these."
+        )
+    mean, height = (
+        _column(found.weights @ stacked[:, :, 0].real),
+        2 * cycle.std**2 * cycle.timescale,
+    )
+    smoothed = window_overlaps(windows, cycle.timescale).items()
+    return terms + [_mixed_parts("cycle", height * weights, tau, mean) for tau, weights in smoothed]
+
+
+def _mixed_parts(component: str, weights: Floats, timescale: float, factor: Complexes) -> Term:
+    """Return the term ``Σ weights[p, q] F_p F_qᴴ``. The rows of `factor` are each F_p in turn."""
+    parts = factor.reshape(len(factor), len(weights), -1, factor.shape[2])
+    core = np.einsum("pq,kpcs,kqds->kcd", weights, parts, parts.conj())
+    identity = np.zeros_like(core) + np.eye(core.shape[1])
+    return Term(component, Envelope(1.0, timescale), identity, core=core)
+
+
+def _few_lifetimes(spots: Spots) -> tuple[list[tuple[float, float]], float]:
+    """Return a few multiples of the windows that stand for all sizes, and the largest error.
+
+    Each comes with its part of the mean of A² times that multiple, for sizes A.
+    """
+    classes = size_classes(spots, 2)
+    ratios = np.array([sizes.window.lifetime for sizes in classes]) / spots.window.lifetime
+    shares = ratios * [sizes.weight(2) for sizes in classes]
+    # A window's overlap is made of exponentials, so it is enough that their mean is kept.
+    lags = lag_grid(8 * ratios.max())[:, None]
+    for count in range(1, _MAX_LIFETIMES + 1):
+        logarithms, weights = gauss_rule(np.log(ratios), shares, count)
+        miss = np.exp(-lags / np.exp(logarithms)) @ weights - np.exp(-lags / ratios) @ shares
+        if (error := float(np.abs(miss).max() / shares.sum())) < TARGET_ERROR:
+            break
+    return list(zip(np.exp(logarithms).tolist(), weights.tolist(), strict=True)), error
 
 
 def _rings(

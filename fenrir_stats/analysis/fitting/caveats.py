@@ -37,9 +37,9 @@ def about_rotation(warn: Warn, maximum: Maximum) -> None:
             "cross between them: if you know the period, give it as a guide.",
             "ambiguous",
         )
-    if values["decay"] < period / 4:
+    if (decay := max(values["decay"], values.get("facular_decay", 0))) < period / 4:
         warn(
-            f"The features decay in {values['decay']:.3g} d, well within a rotation of "
+            f"The features decay in {decay:.3g} d, well within a rotation of "
             f"{period:.3g} d, so that period is poorly defined.",
             "ambiguous",
         )

@@ -13,6 +13,8 @@ _LABELS = {
     "rotation_period": r"Rotation period $P_\mathrm{rot}$",
     "decay": "Decay time of the spots",
     "rise_fraction": "Rise time over decay time",
+    "facular_share": "Share of the area in faculae",
+    "facular_decay": "Decay time of the faculae",
     "inclination": r"Stellar inclination $i_\star$",
     "latitude_center": "Latitude of the bands",
     "latitude_width": "Width of the bands",

@@ -102,40 +102,58 @@ def response_moments(
 
 @kernel
 def mix_responses(
-    gram: Floats, mean: Floats, odd: Integers, stds: Floats, opposite: float, cycle_ratio: float
+    gram: Floats,
+    mean: Floats,
+    odd: Integers,
+    stds: Floats,
+    opposite: float,
+    split: Floats,
+    overlaps: Floats,
+    cycle: Floats,
 ) -> tuple[Complexes, Complexes, Floats]:
-    """Return the `left` and `right` of `gp.compiled.whiten`, and each channel's mean response.
+    """Return the `left` and `right` of `gp.compiled.whiten`, and the mean by part and channel.
 
-    ``stds[c, e]`` is the signed standard deviation of response e in channel c, with its cycle.
+    ``stds[c, e]`` is the signed standard deviation of effect e in channel c, with its cycle. Part p
+    has ``split[p, e]`` of it, and the responses of `gram` are the effects of each part in turn.
+    ``overlaps[:, p, q]`` are the weights of two parts' envelopes, and `cycle` their cycle at lag 0.
     """
-    (harmonics, count, _), channels = gram.shape, len(stds)
+    (harmonics, count, _), (channels, effects), parts = gram.shape, stds.shape, len(split)
     gain = np.empty(harmonics)
     for k in range(harmonics):
         gain[k] = (2 if k else 1) * (1 - opposite if k % 2 else 1 + opposite) ** 2
-    mixing, level = np.zeros((channels, count), np.complex128), np.zeros(channels)
-    for e in range(count):
-        power = (cycle_ratio * (1 + opposite) * mean[e]) ** 2
-        for k in range(harmonics):
-            power += gain[k] * gram[k, e, e]
+    mixing, level = np.zeros((channels, count), np.complex128), np.zeros((parts, channels))
+    for e in range(effects):
+        power = 0.0
+        for p in range(parts):
+            for q in range(parts):
+                i, j, together = p * effects + e, q * effects + e, overlaps[:, p, q].sum()
+                total = cycle[p, q] * gain[0] * mean[i] * mean[j]
+                for k in range(harmonics):
+                    total += together * gain[k] * gram[k, i, j]
+                power += split[p, e] * split[q, e] * total
         for c in range(channels if power > 0 else 0):
-            size = stds[c, e] / math.sqrt(power)
-            mixing[c, e] = complex(0, -size) if odd[e] else complex(size, 0)
-            level[c] += size * (1 + opposite) * mean[e]
+            for p in range(parts):
+                i, size = p * effects + e, split[p, e] * stds[c, e] / math.sqrt(power)
+                mixing[c, i] = complex(0, -size) if odd[i] else complex(size, 0)
+                level[p, c] += size * (1 + opposite) * mean[i]
     # The rank is set by the channels or by the responses, whichever are fewer.
-    shape = harmonics, channels, min(channels, count)
-    left, right = np.zeros(shape, np.complex128), np.zeros(shape, np.complex128)
+    columns = min(channels, count)
+    left = np.zeros((len(overlaps), harmonics, channels, columns), np.complex128)
+    right = np.zeros((harmonics, channels, columns), np.complex128)
     for k in range(harmonics):
         for c in range(channels):
-            for f in range(count):
-                mixed = 0.0j
-                for e in range(count):
-                    mixed += mixing[c, e] * (gain[k] * gram[k, e, f])
-                if count < channels:
-                    left[k, c, f], right[k, c, f] = mixed, mixing[c, f]
-                else:
-                    right[k, c, c] = 1
-                    for d in range(channels):
-                        left[k, c, d] += mixed * mixing[d, f].conjugate()
+            for j in range(count):
+                for n in range(len(overlaps)):
+                    mixed = 0.0j
+                    for i in range(count):
+                        weight = overlaps[n, i // effects, j // effects] * gain[k]
+                        mixed += mixing[c, i] * (weight * gram[k, i, j])
+                    if count < channels:
+                        left[n, k, c, j], right[k, c, j] = mixed, mixing[c, j]
+                    else:
+                        right[k, c, c] = 1
+                        for d in range(channels):
+                            left[n, k, c, d] += mixed * mixing[d, j].conjugate()
     return left, right, level
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polymul
@@ -11,13 +12,17 @@ from ..._checks import Floats
 from ...data import Series
 from ...errors import InputError
 from ...gp.compiled import whiten
-from ...gp.envelopes import lorentzian_product
+from ...gp.envelopes import window_overlaps
 from ...gp.matrix import Epochs
+from ...model import Window
 from ...model.core.quadrature import endpoint_rule
 from ...model.observables.basic import BRIGHTENING
+from ...model.spots.model import FACULAR_CONTRAST
 from ...model.spots.populations import LATITUDE_NODES
 from .compiled import mix_responses, response_moments
 from .family import LIMB_DARKENING, RED_NOISES, Family, effects, group_name
+
+_NO_CYCLE = np.zeros((2, 2))
 
 
 class FamilyCovariance:
@@ -32,18 +37,18 @@ class FamilyCovariance:
         self._variance, self._harmonics = epochs.error**2, family.harmonics
         self._rule = np.array(endpoint_rule(LATITUDE_NODES))
         kinds = {name: {_response(name, label): label for label in effects(name)} for name in data}
-        used = {
-            kind: law
-            for kind, law in _laws(family).items()
-            if any(kind in k for k in kinds.values())
-        }
-        self._laws = np.zeros((len(used), max(map(len, used.values()))))
-        for row, law in zip(self._laws, used.values(), strict=True):
+        used = [kind for kind in _laws("spot") if any(kind in own for own in kinds.values())]
+        parts = [_laws(law) for law in (family.brightening, "plage")[: 1 + family.faculae]]
+        laws = [part[kind] for part in parts for kind in used]
+        self._laws = np.zeros((len(laws), max(map(len, laws))))
+        for row, law in zip(self._laws, laws, strict=True):
             row[: len(law)] = law
-        self._odd = np.array([kind == "photometric" for kind in used], np.intp)
+        self._odd = np.array([kind == "photometric" for kind in used] * len(parts), np.intp)
+        contrast = [FACULAR_CONTRAST if kind in ("photometric", "flux") else 1 for kind in used]
+        self._contrast = np.array([[1.0] * len(used), contrast][: len(parts)])
         self._amplitudes = [[own.get(kind, "") for kind in used] for own in kinds.values()]
         self._red = [
-            (f"{name}_{kind}", f"{kind}_timescale", unit)
+            (f"{name}_{kind}", f"{kind}_timescale", unit + unit)
             for name, unit in zip(data, np.eye(len(data)).tolist(), strict=True)
             for kind in RED_NOISES
         ]
@@ -54,16 +59,28 @@ class FamilyCovariance:
         """Whiten `rows` in place, along the merged epochs, and return ln det C."""
         gram, mean = self._moments(values)
         stds = np.array([[values.get(name, 0.0) for name in row] for row in self._amplitudes])
-        ratio, decay = values["cycle_ratio"], values["decay"]
-        left, right, level = mix_responses(gram, mean, self._odd, stds, values["opposite"], ratio)
-        window = (values["rise_fraction"] * decay, decay)
+        ratio, decay, split = values["cycle_ratio"], values["decay"], self._contrast
+        rise, decays = values["rise_fraction"], [1.0]
+        if len(split) > 1:
+            split = split * [[1 - values["facular_share"]], [values["facular_share"]]]
+            decays.append(values["facular_decay"] / decay)
+        timescales, overlaps = _envelopes(rise, *decays)
+        cycle = _NO_CYCLE
+        if ratio:
+            lasting, cycles = _envelopes(rise, *decays, smoothing=values["cycle_timescale"] / decay)
+            cycle = ratio**2 * cycles.sum(axis=0)
+        left, right, level = mix_responses(
+            gram, mean, self._odd, stds, values["opposite"], split, overlaps, cycle
+        )
         slow = [
             (values[std] ** 2, values[days], *unit) for std, days, unit in self._red if values[std]
         ]
         if ratio:
-            cycle = lorentzian_product(1.0, (values["cycle_timescale"], *window), math.inf)
-            share = ratio**2 / sum(one.weight for one in cycle)
-            slow += [(share * one.weight, one.timescale, *level) for one in cycle]
+            slow += [
+                (ratio**2, decay * timescale, *later, *earlier)
+                for timescale, by_part in zip(lasting, cycles.swapaxes(1, 2) @ level, strict=True)
+                for later, earlier in zip(by_part, level, strict=True)
+            ]
         jitters = np.array([values[name] ** 2 for name in self.jitter_names])
         log_determinant = whiten(
             self.epochs.time,
@@ -72,8 +89,8 @@ class FamilyCovariance:
             values["rotation_period"],
             left,
             right,
-            _unit_envelopes(values["rise_fraction"]) * np.array((1.0, decay)),
-            np.array(slow, float).reshape(len(slow), 2 + len(level)),
+            decay * timescales,
+            np.array(slow, float).reshape(len(slow), 2 + 2 * len(stds)),
             rows,
         )
         if math.isnan(log_determinant):
@@ -93,11 +110,12 @@ class FamilyCovariance:
         return last[1]
 
 
-@lru_cache(maxsize=1)
-def _unit_envelopes(rise: float) -> Floats:
-    """Return the (weight, time scale) of each part of a window's correlation, for a decay of 1."""
-    # An endless span rules out the Matérn form, so that every envelope is an exponential.
-    return np.array([one[:2] for one in lorentzian_product(2 + 2 * rise, (rise, 1.0), math.inf)])
+@lru_cache(maxsize=8)
+def _envelopes(rise: float, *decays: float, smoothing: float = 0.0) -> tuple[Floats, Floats]:
+    """Return `window_overlaps` as arrays, scaled so that the spot's own is 1 at lag 0."""
+    found = window_overlaps([Window(rise, decay) for decay in decays], smoothing)
+    weights = np.array(list(found.values()))
+    return np.array(list(found)), weights / weights[:, 0, 0].sum()
 
 
 def _response(channel: str, parameter: str) -> str:
@@ -106,9 +124,8 @@ def _response(channel: str, parameter: str) -> str:
     return channel if kind == "amplitude" else kind
 
 
-def _laws(family: Family) -> dict[str, Floats]:
+def _laws(law: Any) -> dict[str, Floats]:
     """Return each response of `model.observables.basic` as a polynomial in J."""
-    law = family.brightening
     contrast = polymul(LIMB_DARKENING, BRIGHTENING[law] if isinstance(law, str) else law)
     return {
         "area": np.array([0.0, 1.0]),

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data import Series
 from ...gp.envelopes import lorentzian_product
+from ...gp.terms import terms_of
 from ...model import (
     Bands,
     Flux,
@@ -63,11 +64,12 @@ def demeaned(series: Series) -> Any:
 
 @dataclass(frozen=True)
 class Family:
-    """Spots in two bands, with an optional cycle, and two red noises."""
+    """Spots in two bands, with optional faculae and an optional cycle, and two red noises."""
 
     channels: tuple[str, ...]
     brightening: Any
     harmonics: int
+    faculae: bool = False
 
     def model(self, values: Mapping[str, float]) -> Model:
         """Return the model with these parameters."""
@@ -96,22 +98,33 @@ class Family:
             mean = max(rate, 9 * variance)
             rate = RandomRate(mean, std=math.sqrt(variance * mean), timescale=timescale)
         unit, grid = _unit_spots(self, *(values[name] for name in _GEOMETRY))
-        series, constant = grid.coefficients, grid.coefficients[:, :, 0].real
-        power = grid.weights @ (2 * np.sum(np.abs(series) ** 2, axis=2) - constant**2)
-        power += (ratio * grid.weights @ constant) ** 2
-        stds = np.sqrt(power * unit_variance * mean_rate(rate)).tolist()
-        size = {e: values[e] / s if s else 0.0 for e, s in zip(unit.channels, stds, strict=True)}
-        parts = {name: effects(name) for name in self.channels}
-        return replace(
+        unit = replace(
             unit,
             rate=rate,
             rotation_period=values["rotation_period"],
             window=window,
             size_scatter=values["size_scatter"],
-            channels={
-                n: PHYSICAL.get(n, Indicator)(*map(size.get, own)) for n, own in parts.items()
-            },
         )
+
+        def completed(spots: Spots) -> Spots:
+            if not self.faculae:
+                return spots
+            return spots.with_faculae(values["facular_share"], values["facular_decay"])
+
+        if self.faculae:
+            terms = terms_of(completed(unit), unit.channel_names, self.harmonics, 0.0)
+            variances = sum(np.vecdot(term.factor, term.left).real.sum(axis=0) for term in terms)
+        else:
+            series, constant = grid.coefficients, grid.coefficients[:, :, 0].real
+            power = grid.weights @ (2 * np.sum(np.abs(series) ** 2, axis=2) - constant**2)
+            power += (ratio * grid.weights @ constant) ** 2
+            variances = power * unit_variance * mean_rate(rate)
+        stds = np.sqrt(variances).tolist()
+        size = {e: values[e] / s if s else 0.0 for e, s in zip(unit.channels, stds, strict=True)}
+        channels = {
+            n: PHYSICAL.get(n, Indicator)(*map(size.get, effects(n))) for n in self.channels
+        }
+        return completed(replace(unit, channels=channels))
 
 
 def _unit_spots(

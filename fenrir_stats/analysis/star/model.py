@@ -75,7 +75,8 @@ class Star:
         parameters = parameters_of(
             residuals, preset, dark, rotation_period, others, elements, scales
         )
-        return replace(star, parameters=FrozenMapping(parameters))
+        family = replace(family, faculae="facular_share" in parameters)
+        return replace(star, family=family, parameters=FrozenMapping(parameters))
 
     @property
     def guessed(self) -> dict[str, float]:

@@ -53,9 +53,11 @@ def parameters_of(
     screenings = filter(None, (series._light_curve for series in data.values()))
     shortest = min([1.5, *(one.rotation_period / 2 for one in screenings if one.rotation_period)])
     listed = _star_parameters(preset == "sun", span, max(2 * step, shortest), guide)
+    faculae = priors.get("facular_share", 0) != 0
     for name in data:
         own = (scales or {}).get(name) or Scales.of(data[name])
-        listed += _channel_parameters(data, name, own, preset == "sun", dark)
+        listed += _channel_parameters(data, name, own, preset == "sun", dark, faculae)
+    listed += _facular_parameters(next(one for one in listed if one.name == "decay"))
     by_name = {parameter.name: parameter for parameter in listed}
     for name, prior in priors.items():
         if name not in by_name:
@@ -76,7 +78,27 @@ def parameters_of(
                     "prior too, or leave the time scale out."
                 )
             del by_name[f"{kind}_timescale"]
+    # Left out while they have no effect, so that the hash of a stored chain does not change.
+    if not by_name["facular_share"].free and by_name["facular_share"].prior == 0:
+        if "facular_decay" in priors:
+            raise InputError(
+                "facular_decay has no effect while facular_share = 0: give that a value or a prior "
+                "too, or leave the decay out."
+            )
+        del by_name["facular_share"], by_name["facular_decay"]
+    elif not dark:
+        raise InputError(
+            "facular_share adds faculae to dark spots, and this fit's brightening law stands for "
+            "them already: give brightening='spot' too."
+        )
     return by_name
+
+
+def _facular_parameters(decay: Parameter) -> list[Parameter]:
+    return [
+        Parameter("facular_share", 0.0, 0.7, limits=(0.0, 1.0), scale=0.1),
+        replace(decay, name="facular_decay", start=3 * decay.start),
+    ]
 
 
 def _star_parameters(
@@ -113,7 +135,7 @@ def _star_parameters(
 
 
 def _channel_parameters(
-    data: Mapping[str, Series], name: str, scales: Scales, sun: bool, dark: bool
+    data: Mapping[str, Series], name: str, scales: Scales, sun: bool, dark: bool, faculae: bool
 ) -> list[Parameter]:
     series, (std, step) = data[name], scales
     width = 200.0 if sun else 10 * std
@@ -127,15 +149,18 @@ def _channel_parameters(
 
     # A covariance cannot see the overall sign, nor, in the velocities alone, that of their
     # photometric effect: these are taken from the contrast of the features.
+    # Beside faculae the spots are always dark, or the two could trade places.
     contrast = -1 if dark else 1
+    measured = "flux" in data and not faculae
     if name == "rv":
         listed = [
             size("rv_convective", 0.7 * std, signed=True),
-            size("rv_photometric", 0.5 * contrast * step, 0 if "flux" in data else contrast, True),
+            size("rv_photometric", 0.5 * contrast * step, 0 if measured else contrast, True),
         ]
     else:
         sign = contrast if name == "flux" else 1
         leads = name == next(each for each in (*PHYSICAL, *data) if each in data)
+        leads |= name == "flux" and faculae
         first, *others = effects(name)
         listed = [size(first, 0.7 * sign * std, sign * leads, True)]
         listed += [size(label, 0.0, 0, True) for label in others]

@@ -35,10 +35,14 @@ def guess(period=9.0, eccentricity=0.3, omega=1.0, **held):
         (["rv", "area", "flux", "a", "b", "c"], "sun"),
     ],
 )
-def test_the_likelihood_is_that_of_spleaf_throughout_the_priors(names, preset):
+@pytest.mark.parametrize("faculae", [False, True])
+def test_the_likelihood_is_that_of_spleaf_throughout_the_priors(names, preset, faculae):
     rng = np.random.default_rng(0)
     priors = {"rise_fraction": stats.uniform(0, 1), "cycle_ratio": stats.loguniform(0.1, 30)}
-    star = Star.of(channels(names, rng), [guess()[1]], preset=preset, priors=priors)
+    priors |= {"facular_share": stats.uniform(0, 1)} if faculae else {}
+    options = {"preset": preset, "priors": priors, "brightening": "spot" if faculae else None}
+    star = Star.of(channels(names, rng), [guess()[1]], **options)
+    assert ("facular_decay" in star.parameters) == faculae
     likelihood, space = star.posterior.likelihood, star.posterior.space
     design = np.eye(2 * len(names))[likelihood.epochs.group]
     for _ in range(8):
