@@ -48,8 +48,8 @@ def given_trial(rate: float, scatter: float, rng, stars: int = 250) -> dict[str,
     signals = model.simulate(schedule.time, size=stars, rng=rng)["rv"]
     values = signals + schedule.error * rng.standard_normal(signals.shape)
     power = found._searched.power(values).max(axis=1)
-    ours = np.array([found._searches.tail(x).value for x in height_of(power, found._freedom)])
-    usual = np.array([false_alarm_probability(x, found._freedom, found._bandwidth) for x in power])
+    ours = np.array([found._searches.tail(x).value for x in height_of(power, found.freedom)])
+    usual = np.array([false_alarm_probability(x, found.freedom, found.bandwidth) for x in power])
     levels = (0.05, 0.01, 0.001)
     return {
         f"{k} {at}": np.mean(p <= at)

@@ -2,9 +2,10 @@
 
 Four parts: bad exposures, eccentric giants, the coverage of error bars, and stars with no planet.
 
-python -m benchmarks.planet_search [--series 100] [--workers 2]
+python -m benchmarks.planet_search [--series 100] [--first 0] [--workers 2]
 """
 
+import argparse
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -13,10 +14,9 @@ import numpy as np
 import fenrir_stats as fs
 from fenrir_stats.report.document import Table
 
-from . import calibration
 from . import real_epochs as real
 from .planet_calibration import FILES
-from .trials import percent, run_trials
+from .trials import local_workers, percent, run_trials
 
 MOST_LOST, LEAST_GIANTS, COVERAGE, MOST_FALSE = 0.05, 0.9, (0.58, 0.78), 0.03
 CHANNELS = {
@@ -193,11 +193,19 @@ def empty_stars(numbers: range, executor) -> list[str]:
     ]
 
 
-def study(count: int, executor: Executor | None = None) -> list[str]:
+def study(count: int, executor: Executor | None = None, first: int = 0) -> list[str]:
     """Print the tables, and return the targets missed."""
     parts = (outliers, giants, coverage, empty_stars)
-    return [miss for part in parts for miss in part(range(count), executor)]
+    return [miss for part in parts for miss in part(range(first, first + count), executor)]
 
 
 if __name__ == "__main__":
-    raise SystemExit(calibration.main(study, 100))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=100, help="a cell (default 100)")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first series")
+    parser.add_argument("--workers", type=int, default=2)
+    arguments = parser.parse_args()
+    with local_workers(arguments.workers) as pool:
+        missed = study(arguments.series, pool, arguments.first)
+    print("\n" + ("\n".join(f"Missed: {miss}" for miss in missed) or "Every target is met."))
+    raise SystemExit(int(bool(missed)))

@@ -15,7 +15,7 @@ from ..preprocess.reduction import Reduction
 from .light_curves.screen import screen
 from .planets.activity.guides import indicators_in_file
 from .planets.fit import fit_orbits
-from .planets.result import Orbits
+from .planets.result import Orbits, keplerians_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def prepare(
             )
             beside = _indicators_beside(name, channels) if options.planets == AUTO else None
             planets = fit_orbits(series, options, log, None, rotation_period, beside)
-            reductions[name] = Reduction(series, options, log, planets._orbits)
+            reductions[name] = Reduction(series, options, log, keplerians_of(planets))
         else:
             reductions[name] = Reduction(series, options, log)
     return Prepared(reductions, log, planets)

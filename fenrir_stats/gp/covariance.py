@@ -214,7 +214,23 @@ class Covariance:
         return result
 
 
-class BareCovariance(Covariance):
+class BlockCovariance(Covariance):
+    """One with no calibration errors, which treats many rows in one pass. Rounding may differ."""
+
+    def whiten(self, values: Any) -> Floats:
+        if np.ndim(values) != 2 or len(values) < _MANY_ROWS:
+            return super().whiten(values)
+        root, white = self._root(), np.array(self._checked(values).T, order="C")
+        _substitute(self.cov.U, self.cov.W, self.cov.phi, white, 1)
+        return np.ascontiguousarray(white.T / root)
+
+    def solve(self, values: Any) -> Floats:
+        if np.ndim(values) != 2 or len(values) < _MANY_ROWS:
+            return super().solve(values)
+        return np.ascontiguousarray(self.solve_columns(self._checked(values).T).T)
+
+
+class BareCovariance(BlockCovariance):
     """A semiseparable matrix with no epochs or parameters: fill its `arrays`, then `factorize`.
 
     They are the diagonal, U, V and the decay from each point to the next, as spleaf defines them.
@@ -230,18 +246,6 @@ class BareCovariance(Covariance):
 
     def factorize(self) -> None:
         self.cov.set_param(*self.arrays, self._banded)
-
-    def whiten(self, values: Any) -> Floats:
-        if np.ndim(values) != 2 or len(values) < _MANY_ROWS:
-            return super().whiten(values)
-        root, white = self._root(), np.array(self._checked(values).T, order="C")
-        _substitute(self.cov.U, self.cov.W, self.cov.phi, white, 1)
-        return np.ascontiguousarray(white.T / root)
-
-    def solve(self, values: Any) -> Floats:
-        if np.ndim(values) != 2 or len(values) < _MANY_ROWS:
-            return super().solve(values)
-        return np.ascontiguousarray(self.solve_columns(self._checked(values).T).T)
 
 
 @kernel

@@ -34,10 +34,11 @@ def maximize(
     is made to start at `headroom`: the search ends at a gain below ``ftol * headroom`` a step.
     `options` are those of SciPy's L-BFGS-B.
     """
-    origin = (function(start)[0] if gradient else function(start)) + headroom
+    first = function(start)
+    origin = (first[0] if gradient else first) + headroom
 
     def cost(point: Floats) -> Any:
-        found = function(point)
+        found = first if np.array_equal(point, start) else function(point)
         return (origin - found[0], -found[1]) if gradient else origin - found
 
     options = {"gtol": 0.03} | options

@@ -70,7 +70,7 @@ def peaks_of(
     def peak(period: float, power: float, freedom: int, own: Orbit | None = None) -> Peak:
         others = [orbit for orbit in planets if orbit is not own]
         others += [s for s in signals if not _same_signal(noise, 1 / s.period, 1 / period)]
-        chance = false_alarm_probability(power, freedom, periodogram._bandwidth)
+        chance = false_alarm_probability(power, freedom, periodogram.bandwidth)
         flag = flag_of(period, solver.span, rotation_period)
         return Peak(period, power, own is not None, flag, chance, freedom, others, solver)
 
@@ -79,12 +79,12 @@ def peaks_of(
         value, design = solver.linearised([other for other in planets if other is not orbit])
         power = sinusoid_power(Projection(noise, design), value, np.array([1 / orbit.period]))
         found.append(peak(orbit.period, float(power[0]), len(value) - design.shape[1], orbit))
-    found.append(peak(periodogram.best_period, periodogram.best_power, periodogram._freedom))
+    found.append(peak(periodogram.best_period, periodogram.best_power, periodogram.freedom))
     order, taken = np.argsort(periodogram.frequency), [1 / periodogram.best_period]
     for index in order[local_maxima(periodogram.power[order])][:50]:
         frequency, height = float(periodogram.frequency[index]), float(periodogram.power[index])
         if len(taken) < _MOST_PEAKS and not any(_same_signal(noise, frequency, f) for f in taken):
-            if (other := peak(1 / frequency, height, periodogram._freedom)).fap_gaussian > _LISTED:
+            if (other := peak(1 / frequency, height, periodogram.freedom)).fap_gaussian > _LISTED:
                 break
             found.append(other)
             taken.append(frequency)

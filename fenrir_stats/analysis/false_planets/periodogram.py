@@ -1,7 +1,6 @@
 """The periodogram of a star under correlated noise, and under its own activity."""
 
 import warnings
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,9 +12,16 @@ from ...errors import FenrirWarning, InputError, WarningLog
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag
 from ...preprocess.reduction import Reduction
+from ..planets.caveats import about_outliers
 from ..planets.fit import fit_orbits
 from ..planets.periodogram_result import frequencies, measured_periodogram, search_noise
-from ..planets.result import Orbits, keplerians_of
+from ..planets.result import (
+    Orbits,
+    findings_of,
+    keplerians_of,
+    periodogram_arguments,
+    with_periodogram,
+)
 from ..planets.solver import OrbitSolver
 from ..spots.refit.start import start_of
 from .activity import fitted_activity, given_activity, heavy_tails
@@ -62,7 +68,7 @@ def periodogram(
         Orbits to remove first, as in `fit_planets`.
     null : spleaf Cov or GaussianProcess, optional
         The noise, on ``series.time``, used as given. By default it is fitted, with any significant
-        periods set aside so that it does not absorb them.
+        periods set aside so that it does not absorb them, and outliers get no weight.
     model : Model, Fit or "outliers", optional
         The star whose activity `fap` simulates. By default spots are fitted as in `infer_spots`,
         and heavy tails take their place where those are the cause. "outliers" asks for the latter.
@@ -126,7 +132,9 @@ def periodogram(
     frequency = frequencies(solver.span, min_period, max_period, frequency)
     found = fit_orbits(series, options, log, null, rotation_period) if options.has_planets else None
     orbits = keplerians_of(found)
-    noise, signals = search_noise(solver, orbits, None if found is None else found._findings)
+    solver, noise, signals = search_noise(solver, orbits, findings_of(found))
+    for message in about_outliers(solver.outliers):
+        log(message)
     plain = measured_periodogram(solver, orbits, noise, frequency, settings, log.texts)
     rotation = rotation_period or noise.rotation_period
 
@@ -143,17 +151,6 @@ def periodogram(
 
 def judged_orbits(orbits: Orbits, **options: Any) -> Orbits:
     """Return the orbits with a periodogram that judges each of them under the activity too."""
-    # The solver holds the bins in place of the points, if those were fitted.
-    solver = orbits._solver
-    names = ("trend_degree", "remove_periods", "regressors", "exclude", "transits")
-    options |= {name: getattr(solver.options, name) for name in names}
-    options["exclude"] += tuple(
-        (one.time - 0.4, one.time + 0.4) if one.n_points > 1 else (one.time, one.time)
-        for one in orbits.outliers
-    )
-    series = solver.instantaneous(orbits._orbits)
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
-        planets = replace(orbits, _fitted_to=series, _kepmodel=None)
-        found = periodogram(series, planets=planets, **options)
-    doubts = found._activity.warnings
-    return replace(orbits, warnings=(*orbits.warnings, *doubts))._with_periodogram(found)
+        found = periodogram(**periodogram_arguments(orbits), **options)
+    return with_periodogram(orbits, found, found._activity.warnings)

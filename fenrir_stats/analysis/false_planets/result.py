@@ -156,7 +156,7 @@ class ActivityPeriodogram(Periodogram):
         edges = self._searches.edges
         heights = self._searches.thresholds(number("chance", chance, 0.002, 0.5))
         band = np.clip(np.searchsorted(edges, self.frequency, "right") - 1, 0, len(heights) - 1)
-        return frozen(power_of(heights, self._freedom)[band])
+        return frozen(power_of(heights, self.freedom)[band])
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the power against the period, under the 1% levels of both kinds of noise."""

@@ -12,9 +12,9 @@ from ..._checks import Floats, FrozenMapping, frozen
 from ...data import Series
 from ...data.units import metres_per_second
 from ...errors import InputError, Warn
+from ...gp.outliers import Outlier, outlier_at
 from ...gp.process import GaussianProcess
 from ...report.document import Block, Table, Text
-from ..planets.activity.noise import Outlier
 from ..planets.result import Orbits, Planet, with_error
 from ..star.maximum import ExtraError, Maximum, misses
 from ..star.orbits import OrbitModel
@@ -177,9 +177,7 @@ def joint_orbits(
 def _outliers(maximum: Maximum, widened: Sequence[ExtraError]) -> tuple[Outlier, ...]:
     rv, found = maximum.star.data["rv"], misses(maximum.star, maximum.values, widened).tolist()
     return tuple(
-        Outlier(
-            float(rv.time[at]), rv.instruments[rv.instrument_index[at]], 1, miss, miss / own**0.5
-        )
+        outlier_at(rv, [at], miss, miss / own**0.5)
         for (_, at, _), (miss, own) in sorted(zip(widened, found, strict=True))
     )
 

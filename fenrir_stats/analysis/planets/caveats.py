@@ -6,13 +6,13 @@ import numpy as np
 
 from ...errors import WarningText, listed
 from ...gp.gls import generalised_least_squares
+from ...gp.outliers import Outlier
 from .activity.noise import USUAL_CYCLE
 from .kepler import VERY_ECCENTRIC, Orbit
 from .result import Planet
 from .search import MOST_PLANETS, Findings
 from .signals import FLAGS, YEAR, rotation_flag
-from .solver import OrbitSolver, System
-from .starts import DETECTED
+from .solver import SIGNIFICANT, OrbitSolver, System
 
 _POINTS_A_PARAMETER = 3
 # Activity that is this many times the white noise decides the error bars.
@@ -70,7 +70,7 @@ def about_each(
                 "the sign of the velocities.",
                 "suspect_data",
             )
-        elif sigmas < 3 and planet.false_alarm_probability > DETECTED:
+        elif sigmas < 3 and planet.false_alarm_probability > SIGNIFICANT:
             check = " Check its period, and that it is not an alias or a harmonic of another's."
             yield WarningText(
                 f"{name} is not detected: its semi-amplitude is {amplitude}."
@@ -112,17 +112,20 @@ def about_each(
             )
 
 
+def about_outliers(outliers: Sequence[Outlier]) -> Iterator[str]:
+    if count := len(outliers):
+        times = listed([f"{time:.4f}" for time in sorted(one.time for one in outliers)])
+        yield WarningText(
+            f"The fit gave no weight to {count} outlier{'s' * (count > 1)}, at {times}.",
+            "suspect_data",
+        )
+
+
 def advice(solver: OrbitSolver, system: System, planets: Sequence[Planet]) -> Iterator[str]:
     """Yield what matters to those who want the orbits themselves, and not their residuals."""
     noise = system.noise
-    if noise.outliers:
-        count = len(noise.outliers)
-        times = listed([f"{outlier.time:.4f}" for outlier in noise.outliers.values()])
-        yield WarningText(
-            f"The fit gave no weight to {count} outlier{'s' * (count > 1)}, at {times}. The "
-            "residuals keep every point.",
-            "suspect_data",
-        )
+    for text in about_outliers([*noise.outliers.values()]):
+        yield WarningText(f"{text} The residuals keep every point.", "suspect_data")
     if not planets or solver.is_exact(system.orbits):
         return
     value, design = solver.linearised(system.orbits)

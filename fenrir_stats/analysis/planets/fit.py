@@ -13,7 +13,6 @@ from ...data import Series
 from ...data.indicators.columns import with_indicators
 from ...data.io.reader import as_channels
 from ...errors import InputError, WarningLog, listed
-from ...preprocess.kepmodel_fit import same_data
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import AUTO
 from ...preprocess.reduction import MIN_FREEDOM, Reduction
@@ -21,9 +20,9 @@ from . import caveats
 from .activity.guides import Guides, indicators_in_file
 from .activity.rotation import faded
 from .kepler import Orbit, kepmodel_orbits
-from .result import Orbits, Planet, planet_of
+from .result import Orbits, Planet, advice_of, doubts_if_fitted_to, keplerians_of, planet_of
 from .search import Findings, Search
-from .solver import MAX_STEPS, OrbitSolver, System, unheard
+from .solver import OrbitSolver, System, unheard
 from .starts import fit_from_starts, require_apart, require_covered, starting_orbits
 
 
@@ -99,7 +98,7 @@ def fit_planets(
     rotation_period = check.rotation_period(rotation_period)
     Reduction(series, options, log)  # It warns of dropped points and of needless terms.
     found = fit_orbits(series, options, log, null, rotation_period, guides)
-    for message in found._advice:
+    for message in advice_of(found):
         log(message)
     return replace(found, warnings=(*log.texts,))
 
@@ -140,9 +139,11 @@ def fit_orbits(
     Without `indicators`, a search is guided by those in the series' file.
     """
     given = options.planets
-    if isinstance(given, Orbits) and same_data(given._fitted_to, series) and null is None:
-        log.texts += [text for text in given._doubts if text not in log.texts]
-        return given
+    if isinstance(given, Orbits) and null is None:
+        earlier = doubts_if_fitted_to(given, series)
+        if earlier is not None:
+            log.texts += [text for text in earlier if text not in log.texts]
+            return given
     data = Reduction(series, options, unheard)
     # Another's covariance and orbits belong to the points, and not to their bins.
     hours = options.bin_hours if null is None and not data.kepmodel else None
@@ -155,7 +156,7 @@ def fit_orbits(
     elif given == AUTO:
         fitted = _searched(solver, guides, options.circular)
     else:
-        periods = [*map(_as_start, given._orbits)] if isinstance(given, Orbits) else given
+        periods = [*map(_as_start, keplerians_of(given))] if isinstance(given, Orbits) else given
         starts = starting_orbits(solver, periods, options.circular, log)
         require_covered(solver, [] if isinstance(given, Orbits) else starts)
         fitted = _from_starts(solver, guides, starts)
@@ -295,7 +296,7 @@ def _require_freedom(solver: OrbitSolver, orbits: Sequence[Orbit]) -> None:
 def _require_converged(system: System) -> None:
     if not system.converged:
         raise InputError(
-            f"The fit of the orbits did not converge in {MAX_STEPS} steps, from the periods "
+            "The fit of the orbits did not converge, from the periods "
             f"{listed([f'{orbit.start:g}' for orbit in system.orbits], 10)} d. The data do not "
             "constrain them all: check the periods, fit fewer planets, or use circular orbits "
             "(circular=True, --circular)."

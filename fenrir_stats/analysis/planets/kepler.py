@@ -1,9 +1,10 @@
 """One Keplerian orbit. The only module that calls kepderiv, or reads a model of kepmodel.
 
-kepderiv trusts its input: an eccentricity of 1 or more gives NaN, and times that are not
-contiguous doubles give wrong numbers. The coordinates here cannot reach such an eccentricity.
+kepderiv trusts its input: an eccentricity of 1 or more gives NaN. The coordinates here cannot reach
+such an eccentricity. Kepler's equation is compiled here, since fits solve it millions of times.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -11,13 +12,13 @@ import numpy as np
 from kepderiv import Keplerian
 
 from ..._checks import Floats
+from ..._compile import kernel
 from ...errors import InputError
 from ...preprocess.kepmodel_fit import KepmodelFit
 
 MAX_ECCENTRICITY = 0.99
 # Beyond this an orbit is nothing like a sinusoid.
 VERY_ECCENTRIC = 0.6
-_STEP = 1e-6
 _ELEMENTS = {
     **dict.fromkeys(("P", "n", "log10P"), "period"),
     **dict.fromkeys(("K", "log10K"), "semi_amplitude"),
@@ -38,7 +39,6 @@ class Orbit:
     phase : the mean anomaly plus ω at `epoch`, in radians. A `transit` fixes it instead.
     shape : (cos ω, sin ω) artanh(e / MAX_ECCENTRICITY), which is smooth at e = 0 and unbounded.
     start : the period from which the fit set out.
-    loose : the data measure its eccentricity, so no prior keeps that small.
     """
 
     period: float
@@ -50,15 +50,14 @@ class Orbit:
     circular: bool = False
     hold_period: bool = False
     transit: bool = False
-    loose: bool = False
 
     @property
     def eccentricity(self) -> float:
-        return float(MAX_ECCENTRICITY * np.tanh(np.hypot(*self.shape)))
+        return MAX_ECCENTRICITY * math.tanh(math.hypot(*self.shape))
 
     @property
     def omega(self) -> float:
-        return float(np.arctan2(self.shape[1], self.shape[0]))
+        return math.atan2(self.shape[1], self.shape[0])
 
     @property
     def coordinates(self) -> Floats:
@@ -88,19 +87,26 @@ class Orbit:
         )
 
     def velocity(self, time: Floats) -> Floats:
-        return self.semi_amplitude * self._curve(time)
+        days = np.asarray(time, dtype=float)
+        return self.semi_amplitude * self._curves(days.ravel())[0].reshape(days.shape)
 
     def derivatives(self, time: Floats) -> Floats:
         """Return the derivative of the velocity by each free coordinate, one a row."""
-        curve, rows = self._curve(time), np.zeros((5, time.size))
-        step = _STEP * self.period / (2 * np.pi)
-        by_phase = (self._curve(time, step) - curve) / _STEP
-        rows[0], rows[2] = -2 * np.pi * (time - self.epoch) / self.period * by_phase, by_phase
-        for row, nudge in () if self.circular else enumerate(_STEP * np.eye(2), start=3):
-            nudged = replace(self, shape=tuple(self.shape + nudge))
-            rows[row] = (nudged._curve(time) - curve) / _STEP
+        curves, radius = self._curves(time), math.hypot(*self.shape)
+        e, cos, sin = self.eccentricity, math.cos(self.omega), math.sin(self.omega)
+        if self.transit:
+            # The transit keeps its time, so the phase follows the shape.
+            root, near = math.sqrt(1 - e * e), 1 + e * sin
+            by_e = -root * cos * (1 + near) / near**2
+            by_turn = (sin * (1 + near) + e * (1 + root + root**2) / (1 + root)) / near**2
+            curves[2:] += np.outer([by_e, by_turn], curves[1])
+        outwards = MAX_ECCENTRICITY - e * e / MAX_ECCENTRICITY
+        around = e / radius if radius else MAX_ECCENTRICITY
+        rows = np.empty((5, time.size))
+        rows[0], rows[2] = -2 * np.pi * (time - self.epoch) / self.period * curves[1], curves[1]
+        rows[3:] = [[cos * outwards, -sin * around], [sin * outwards, cos * around]] @ curves[2:]
         rows *= self.semi_amplitude
-        rows[1] = curve
+        rows[1] = curves[0]
         return rows[self.free]
 
     def time_of(self, event: str) -> float:
@@ -110,17 +116,63 @@ class Orbit:
         turns = keplerian.get_value()[1] / self.period
         return float(self.epoch + (turns - np.round(turns)) * self.period)
 
-    def _curve(self, time: Floats, delay: float = 0.0) -> Floats:
-        # Folding first keeps the digits that a small delay needs.
-        folded = (np.asarray(time, dtype=float) - self.epoch) % self.period + delay
-        return self._keplerian().rv(np.ascontiguousarray(folded))
+    def _curves(self, time: Floats) -> Floats:
+        e, omega = self.eccentricity, self.omega
+        anomaly = anomaly_at_transit(e, omega) if self.transit else self.phase - omega
+        if not math.isfinite(self.period + e + anomaly):
+            raise InputError("An orbit ran to infinity: check the starting periods.")
+        return _unit_orbit((time - self.epoch) / self.period + anomaly / (2 * np.pi), e, omega)
 
     def _keplerian(self) -> Any:
         name, phase = ("Tc", 0.0) if self.transit else ("Marg0", self.phase)
         elements = np.array([self.period, phase, 1.0, self.eccentricity, self.omega])
-        if not np.isfinite(elements).all():
-            raise InputError("An orbit ran to infinity: check the starting periods.")
         return Keplerian(elements, ["P", name, "K", "e", "omega"])
+
+
+def anomaly_at_transit(eccentricity: Any, omega: Any) -> Any:
+    """Return the mean anomaly at which the true anomaly is π/2 − ω."""
+    if isinstance(eccentricity, float) and eccentricity == 0:
+        return math.pi / 2 - omega
+    across = (1 - eccentricity**2) ** 0.5 * np.cos(omega)
+    eccentric = np.arctan2(across, eccentricity + np.sin(omega))
+    return eccentric - eccentricity * np.sin(eccentric)
+
+
+@kernel
+def _true_anomaly(turns: float, eccentricity: float) -> tuple[float, float]:
+    """Return cos ν and sin ν at a mean anomaly of 2π `turns`."""
+    mean = 2 * math.pi * (turns - math.floor(turns + 0.5))
+    # Halley's iteration on Kepler's equation, from the start of Danby (1987).
+    anomaly = mean + math.copysign(0.85 * eccentricity, mean)
+    sine = cosine = 0.0
+    for _ in range(40):
+        sine, cosine = math.sin(anomaly), math.cos(anomaly)
+        miss, slope = anomaly - eccentricity * sine - mean, 1 - eccentricity * cosine
+        step = miss / (slope - 0.5 * miss * eccentricity * sine / slope)
+        if abs(step) < 1e-5:
+            even = 1 - 0.5 * step * step
+            sine, cosine = sine * even - cosine * step, cosine * even + sine * step
+            break
+        anomaly -= step
+    distance = 1 - eccentricity * cosine
+    return (cosine - eccentricity) / distance, math.sqrt(1 - eccentricity**2) * sine / distance
+
+
+@kernel
+def _unit_orbit(turns: Floats, e: float, omega: float) -> Floats:
+    """Return v / K, and its derivatives by the phase, by e, and by ω over e, at a fixed phase."""
+    rows, root = np.empty((4, len(turns))), math.sqrt(1 - e * e)
+    cos_omega, sin_omega = math.cos(omega), math.sin(omega)
+    # This is (1 − root³) / e, in a form that holds for a circle.
+    lag = e * (1 + root + root**2) / (1 + root)
+    for n in range(len(turns)):
+        cos, sin = _true_anomaly(turns[n], e)
+        near, slope = 1 + e * cos, -(sin * cos_omega + cos * sin_omega)
+        rows[0, n] = (cos + e) * cos_omega - sin * sin_omega
+        rows[1, n] = slope * near**2 / root**3
+        rows[2, n] = slope * sin * (1 + near) / root**2 + cos_omega
+        rows[3, n] = -slope * (cos * (1 + near) + lag) / root**3 - sin_omega
+    return rows
 
 
 def shape_of(eccentricity: float, omega: float) -> tuple[float, float]:
@@ -172,7 +224,6 @@ def _adopted(fit: KepmodelFit, name: str) -> Adopted:
             circular=eccentricity == 0 and "eccentricity" in held,
             hold_period="period" in held,
             transit=transit,
-            loose=True,
         )
 
     orbit = orbit_of(values)

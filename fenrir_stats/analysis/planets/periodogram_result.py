@@ -1,7 +1,7 @@
 """The periodogram of what the offsets, trend and known planets leave."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from ..._checks import Floats, FrozenMapping, finite_array, frozen, positive
 from ..._memory import require_memory
 from ...errors import InputError
+from ...gp.outliers import Outlier
 from ...report.document import Block, Section, Text
 from ...report.result import Report, versioned
 from ...significance.gaussian_null import GaussianNull
@@ -45,6 +46,12 @@ class Periodogram(Report):
         The options, as they were used.
     warnings : tuple of str
         The texts that were also issued as `FenrirWarning`.
+    outliers : tuple of Outlier
+        The points and nights that were given no weight.
+    freedom : int
+        The number of points, less that of the fitted linear terms.
+    bandwidth : float
+        The highest frequency times the effective span: about the number of independent peaks.
     """
 
     frequency: Floats
@@ -55,14 +62,16 @@ class Periodogram(Report):
     flag: str | None
     settings: Mapping[str, Any]
     warnings: tuple[str, ...]
-    _freedom: int
-    _bandwidth: float
+    outliers: tuple[Outlier, ...]
+    freedom: int
+    bandwidth: float
     _span: float
     _name: str
 
     def to_dict(self) -> dict[str, Any]:
         """Return the highest peak as built-in values that make strict JSON."""
-        return versioned(self._summary() | self._attributes("settings", "warnings"))
+        outliers = {"outliers": [asdict(outlier) for outlier in self.outliers]}
+        return versioned(self._summary() | outliers | self._attributes("settings", "warnings"))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the power against the period, with the 1% and 0.1% false-alarm levels."""
@@ -99,7 +108,7 @@ class Periodogram(Report):
     def _level(self, chance: float) -> float:
         """Return the power whose false-alarm probability is `chance`."""
         return brentq(
-            lambda z: false_alarm_probability(z, self._freedom, self._bandwidth) - chance, 0, 1
+            lambda z: false_alarm_probability(z, self.freedom, self.bandwidth) - chance, 0, 1
         )
 
     def _title(self) -> str:
@@ -156,26 +165,24 @@ def frequencies(
 
 def search_noise(
     solver: OrbitSolver, orbits: Sequence[Orbit], findings: Findings | None = None
-) -> tuple[GaussianNull, list[Orbit]]:
-    """Return the noise of a periodogram, and the signals beyond `orbits` that were set aside.
+) -> tuple[OrbitSolver, GaussianNull, list[Orbit]]:
+    """Return a solver that ignores the outliers, the noise, and the signals that were set aside.
 
     Noise that was fitted with a planet still in it would hide that planet's peak. So unless the
     null is given, the noise is that of the `findings` of a search, which is made if need be.
     """
     if solver.given_null:
-        return solver.given_null, []
+        return solver, solver.given_null, []
     if findings is None:
         coarse, guides = solver.coarse(), Guides({}, solver.rotation_period)
         known = coarse.with_noise(orbits, guides.start(coarse)[1].noise)
         findings = Search(coarse, guides, known, False).run()
     starts = {orbit.start for orbit in orbits}
     signals = [orbit for orbit in findings.system.orbits if orbit.start not in starts]
-    # The periodogram weighs every point and has no indicators, so its noise holds all that.
+    # The periodogram has no indicators, so its noise must hold what they took out.
     data = solver.linearised([*orbits, *signals])
     noise = solver.noise.first(*data, findings.system.noise.rotations)
-    if noise.outliers:
-        noise = solver.noise.adjusted(noise._replace(outliers={}), *data)
-    return solver.process(noise), signals
+    return solver.ignoring(noise), solver.process(noise), signals
 
 
 def measured_periodogram(
@@ -202,8 +209,9 @@ def measured_periodogram(
         flag=flag_of(period, solver.span, rotation_period),
         settings=FrozenMapping(settings),
         warnings=tuple(warnings),
-        _freedom=freedom,
-        _bandwidth=bandwidth,
+        outliers=solver.outliers,
+        freedom=freedom,
+        bandwidth=bandwidth,
         _span=solver.span,
         _name=solver.data.series.source.name or "the series",
     )

@@ -1,6 +1,6 @@
 """Fitted orbits, as a user reads them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,12 @@ import numpy as np
 from ..._checks import Floats
 from ..._threads import single_threaded
 from ...data import Series, as_times
-from ...preprocess.kepmodel_fit import KepmodelFit
+from ...gp.outliers import Outlier
+from ...preprocess.kepmodel_fit import KepmodelFit, same_data
 from ...report.document import Block, Section, Table, Text
 from ...report.files import to_builtin
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
-from .activity.noise import Outlier
 from .folds import fold_mosaic, fold_section, plot_folds
 from .kepler import Orbit
 from .periodogram_result import (
@@ -157,14 +157,9 @@ class Orbits(Report):
     @cached_property
     @single_threaded
     def periodogram(self) -> Periodogram:
-        solver, orbits = self._solver, self._orbits
-        null = search_noise(solver, orbits, self._findings)[0]
+        orbits = self._orbits
+        solver, null, _ = search_noise(self._solver, orbits, self._findings)
         return measured_periodogram(solver, orbits, null, frequencies(solver.span), self.settings)
-
-    def _with_periodogram(self, periodogram: Periodogram) -> "Orbits":
-        other = replace(self)
-        other.__dict__["periodogram"] = periodogram
-        return other
 
     def to_list(self) -> list[dict[str, Any]]:
         """Return the planets as built-in values that make strict JSON."""
@@ -332,6 +327,43 @@ def planet_sections(planets: Orbits | None) -> list[Section]:
 def keplerians_of(planets: Orbits | None) -> tuple[Orbit, ...]:
     """Return the curves behind fitted planets, in their order, for the package's other fits."""
     return () if planets is None else planets._orbits
+
+
+def findings_of(planets: Orbits | None) -> Findings | None:
+    """Return what the search behind these planets found, if there was one."""
+    return None if planets is None else planets._findings
+
+
+def doubts_if_fitted_to(planets: Orbits, series: Series) -> tuple[str, ...] | None:
+    """Return the warnings that go wherever these orbits do, or None if they are of other data."""
+    return planets._doubts if same_data(planets._fitted_to, series) else None
+
+
+def periodogram_arguments(planets: Orbits) -> dict[str, Any]:
+    """Return the arguments of `fs.periodogram` that repeat this fit, without its outliers."""
+    # The solver holds the bins in place of the points, if those were fitted.
+    solver = planets._solver
+    series = solver.instantaneous(planets._orbits)
+    names = ("trend_degree", "remove_periods", "regressors", "exclude", "transits")
+    arguments = {name: getattr(solver.options, name) for name in names}
+    arguments["exclude"] += tuple(
+        (one.time - 0.4, one.time + 0.4) if one.n_points > 1 else (one.time, one.time)
+        for one in planets.outliers
+    )
+    refitted = replace(planets, _fitted_to=series, _kepmodel=None)
+    return arguments | {"series": series, "planets": refitted}
+
+
+def with_periodogram(planets: Orbits, periodogram: Periodogram, warnings: Sequence[str]) -> Orbits:
+    """Return the orbits with this periodogram in place of their own, and with its `warnings`."""
+    other = replace(planets, warnings=(*planets.warnings, *warnings))
+    other.__dict__["periodogram"] = periodogram
+    return other
+
+
+def advice_of(planets: Orbits) -> tuple[str, ...]:
+    """Return the warnings for those who want the orbits themselves, and not their residuals."""
+    return planets._advice
 
 
 def has_linear_terms(planets: Orbits) -> bool:

@@ -16,13 +16,12 @@ from .activity.guides import Guides
 from .activity.rotation import faded, ladder, rung
 from .kepler import Orbit
 from .signals import Signal, flag_of, rotation_flag, rounded_period
-from .solver import LONGEST_PERIOD, OrbitSolver, System, abundance, frequency_range
+from .solver import LONGEST_PERIOD, SIGNIFICANT, OrbitSolver, System, abundance, frequency_range
 from .starts import START_REACH
 from .trials import Leads, Trial, tried, weighed
 
-# False-alarm probabilities: to be kept, and to be a candidate. The second is lenient because the
-# planets that are still to be found count as noise.
-SIGNIFICANT = 3e-3
+# The false-alarm probability of a candidate. It is lenient because the planets that are still to be
+# found count as noise.
 _PROMISING = 0.5
 MOST_PLANETS = 8
 # In ln L: how far behind the best a period still counts as its rival.

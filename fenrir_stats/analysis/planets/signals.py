@@ -13,7 +13,7 @@ from ...gp.red_noise import fit_red_noise
 from ...preprocess.reduction import Detrender, Reduction
 from ...significance.periodogram import false_alarm_probability, sinusoid_power
 from .activity.noise import HARMONICS
-from .solver import frequency_range, orthonormal
+from .solver import SIGNIFICANT, frequency_range, orthonormal
 
 YEAR = 365.25
 FLAGS = {
@@ -25,10 +25,8 @@ FLAGS = {
     "day": "a day, the alias of a slow drift",
 }
 _ROTATION_WIDTH = 0.06
-_MOST_SIGNALS = 5
 _MOST_CYCLES = 8000
 _STRONG_SHARE = 0.1
-_SIGNIFICANT = 1e-3
 _NEIGHBOURS = 16
 
 
@@ -94,16 +92,14 @@ def remaining_signals(reduction: Reduction, rotation_period: float | None = None
     linear in the epochs. `rotation_period` only sets flags: give a known one, since a fitted one
     may be the planet's.
     """
-    shares = _strongest_sinusoids(reduction)
-    waiting = [frequency for frequency, share in shares.items() if share >= _STRONG_SHARE]
-    if not waiting:
+    if not (shares := _strong_sinusoids(reduction)):
         return []
     time, span = reduction.time, float(np.ptp(reduction.time))
     red_noise = partial(fit_red_noise, time, reduction.value, reduction.error, reduction.instrument)
     design, signals = reduction.design, []
     level = red_noise(design)[0]
     # Red noise takes in the long periods while short ones remain, so the shortest goes first.
-    for frequency in sorted(waiting, reverse=True):
+    for frequency in sorted(shares, reverse=True):
         wider = _with_sinusoid(design, time, frequency)
         raised, noise = red_noise(wider)
         freedom = time.size - design.shape[1]
@@ -114,7 +110,7 @@ def remaining_signals(reduction: Reduction, rotation_period: float | None = None
             beside.mean() * freedom / 2, 1
         )
         chance = false_alarm_probability(odds / (1 + odds), freedom, _bandwidth(noise))
-        if chance < _SIGNIFICANT:
+        if chance < SIGNIFICANT:
             period, flag = 1 / frequency, flag_of(1 / frequency, span, rotation_period)
             signals.append(Signal(rounded_period(period, span), shares[frequency], chance, flag))
             design, level = wider, raised
@@ -127,7 +123,7 @@ def _neighbours(frequency: float, span: float) -> Floats:
     return beside[beside > 0.5 / span]
 
 
-def _strongest_sinusoids(reduction: Reduction) -> dict[float, float]:
+def _strong_sinusoids(reduction: Reduction) -> dict[float, float]:
     """Remove sinusoids in turn, and return the share of the variance at each one's frequency."""
     time, design = reduction.time - reduction.time[0], reduction.design
     span = float(time[-1])
@@ -138,7 +134,8 @@ def _strongest_sinusoids(reduction: Reduction) -> dict[float, float]:
     if span == 0:
         return shares
     highest = min(frequency_range(span)[1], max(_MOST_CYCLES / span, 1.1), 4 * _MOST_CYCLES / span)
-    while len(shares) < min(_MOST_SIGNALS, (time.size - reduction.design.shape[1] - 4) // 8):
+    room = (time.size - design.shape[1] - 4) // 8
+    while len(shares) < room and left > _STRONG_SHARE * total:
         grid, power = lomb_scargle_power(time, residual, weight, 1.5 / span, highest)
         # Of two aliases that fit about as well, the longer period is the likelier.
         peak = int(np.argmax(-time.size / 2 * np.log(np.maximum(1 - power, 1e-3)) - np.log(grid)))
@@ -148,9 +145,9 @@ def _strongest_sinusoids(reduction: Reduction) -> dict[float, float]:
         design = _with_sinusoid(design, time, frequency)
         residual = Detrender(design, weight)(residual)
         before, left = left, float(weight @ residual**2)
-        shares[frequency] = (before - left) / total
-        if left < 1e-12 * total:
+        if before - left < _STRONG_SHARE * total:
             break
+        shares[frequency] = (before - left) / total
     return shares
 
 

@@ -1,5 +1,6 @@
 """Orbits fitted by generalised least squares, in turn with their noise."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
@@ -15,6 +16,7 @@ from ..._checks import Floats
 from ...data import Series
 from ...gp.covariance import Covariance
 from ...gp.gls import Projection
+from ...gp.outliers import Outlier
 from ...preprocess.binning import make_bins
 from ...preprocess.options import Preprocessing
 from ...preprocess.reduction import MIN_POINTS, Reduction
@@ -24,14 +26,18 @@ from ...significance.periodogram import false_alarm_probability
 from .activity.noise import SLOW, Noise, NoiseFit
 from .kepler import Orbit
 
-# Deviations of Gaussian priors on ln P about its start, which holds only a period that the data
-# barely cover, and on an orbit's shape: a median eccentricity of 1/3, or any for a `loose` orbit.
-_PERIOD_PRIOR, _USUAL_SHAPE, _ANY_SHAPE = 0.5, 0.3, 1.0
+# The deviation of a Gaussian prior on ln P about its start. It holds only a period that the data
+# barely cover.
+_PERIOD_PRIOR = 0.5
+# The scale of a Cauchy prior on an orbit's shape. Its core keeps a poorly measured eccentricity
+# small, and its tail leaves a well measured one alone.
+_SHAPE_PRIOR = 0.5
+# The false-alarm probability below which a signal is believed.
+SIGNIFICANT = 3e-3
 # In days. Planets are about evenly spread in ln P, and rarer inside this period.
 _RARE_BELOW = 10.0
 # In days: exposures this close are searched as one point.
 _BURST = 1 / 24
-MAX_STEPS = 300
 _SHORTEST_PERIOD = 0.2
 _MOST_CYCLES = 1e5
 # In spans of the data. A longer orbit cannot be told from a trend.
@@ -120,7 +126,7 @@ class OrbitFit:
         def misfit(step: Floats) -> Floats:
             trial = moved(step)
             white = projection.whitened(sum(map(self.curve, trial)) - value)
-            return np.concatenate([white, *map(_pulls, trial)])
+            return np.concatenate([white, *(_prior(orbit)[0] for orbit in trial)])
 
         start = float(np.sum(misfit(np.zeros(cuts.max(initial=0))) ** 2))
         if not orbits:
@@ -132,7 +138,6 @@ class OrbitFit:
             method="lm",
             x_scale="jac",
             ftol=float(np.clip(1e-2 / max(start, 1), 1e-14, 1e-4)),
-            max_nfev=MAX_STEPS,
         )
         best = [orbit.upright() for orbit in moved(found.x)]
         return Solution(best, noise, 2 * float(found.cost), bool(found.success))
@@ -162,14 +167,21 @@ class OrbitFit:
 
     def _jacobian(self, orbits: Sequence[Orbit], projection: Projection) -> Floats:
         rows = projection.whitened(self.slopes(orbits))
-        return np.vstack([rows.T, np.diag(1 / np.concatenate([*map(_prior, orbits)]))])
+        priors, first = np.zeros((len(rows), len(rows))), 0
+        for _, own in map(_prior, orbits):
+            last = first + len(own)
+            priors[first:last, first:last], first = own, last
+        return np.vstack([rows.T, priors])
 
 
 class OrbitSolver(OrbitFit):
     """One star's velocities, with the offsets, trend and regressors marginalised.
 
     With `bin_hours`, `series` holds the bins, and an orbit is binned as the velocities were.
+    `outliers` are those to which the design gives no weight.
     """
+
+    outliers: tuple[Outlier, ...] = ()
 
     def __init__(
         self,
@@ -246,6 +258,7 @@ class OrbitSolver(OrbitFit):
     def ignoring(self, noise: Noise) -> "OrbitSolver":
         """Return the solver that gives the outliers of this noise no weight."""
         other = copy(self)
+        other.outliers = (*self.outliers, *noise.outliers.values())
         other.design = orthonormal(noise.widened(self.design)) if noise.outliers else self.design
         return other
 
@@ -320,7 +333,7 @@ class OrbitSolver(OrbitFit):
         """Return the bandwidth of a search that would give this period's share to every one."""
         lowest, highest = frequency_range(self.span)
         # Long periods get less than their share: seasons and instruments make signals there.
-        cycles = np.sqrt(4 * np.pi) * self.time.std() * (1 / orbit.period + 2 / SLOW)
+        cycles = np.sqrt(4 * np.pi) * self.time.std() * (1 / orbit.period + 3 / SLOW)
         whole = np.log((1 / lowest + _RARE_BELOW) / (1 / highest + _RARE_BELOW))
         return 0.0 if orbit.hold_period else float(max(cycles, 1) * whole / abundance(orbit.period))
 
@@ -361,11 +374,14 @@ def shapes(orbit: Orbit, gain: float) -> float:
     return 1 + max(gain, 0) * orbit.eccentricity**2 / (1 - orbit.eccentricity) ** 3
 
 
-def _prior(orbit: Orbit) -> Floats:
-    shape = _ANY_SHAPE if orbit.loose else _USUAL_SHAPE
-    return np.array([_PERIOD_PRIOR, np.inf, np.inf, shape, shape])[orbit.free]
-
-
-def _pulls(orbit: Orbit) -> Floats:
-    centre = np.array([np.log(orbit.start), 0, 0, 0, 0])
-    return (orbit.coordinates - centre)[orbit.free] / _prior(orbit)
+def _prior(orbit: Orbit) -> tuple[Floats, Floats]:
+    """Return residuals whose squares add to −2 ln prior, and their Jacobian, where free."""
+    shape = np.array(orbit.shape) / _SHAPE_PRIOR
+    square = max(float(shape @ shape), 1e-12)
+    factor = math.sqrt(3 * math.log1p(square) / square)
+    bend = (3 / (factor * (1 + square)) - factor) / square
+    jacobian, free = np.zeros((5, 5)), orbit.free
+    jacobian[0, 0] = 1 / _PERIOD_PRIOR
+    jacobian[3:, 3:] = (factor * np.eye(2) + bend * shape * shape[:, None]) / _SHAPE_PRIOR
+    drift = math.log(orbit.period / orbit.start) / _PERIOD_PRIOR
+    return np.array([drift, 0, 0, *factor * shape])[free], jacobian[free][:, free]

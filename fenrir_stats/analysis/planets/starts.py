@@ -10,12 +10,11 @@ import numpy as np
 from ...data import as_times
 from ...errors import InputError, Warn
 from .kepler import Orbit
-from .solver import LONGEST_PERIOD, OrbitSolver, System
+from .solver import LONGEST_PERIOD, SIGNIFICANT, OrbitSolver, System
 from .trials import Leads, Trial, tried, weighed
 
 # A start is good to this share of its frequency, plus half a resolution element.
 START_REACH = 0.03
-DETECTED = 0.01
 _MOST_CYCLES = 1e6
 _FARTHEST_TRANSIT = 36525.0
 
@@ -51,7 +50,7 @@ def require_apart(solver: OrbitSolver, orbits: Sequence[Orbit], chances: Sequenc
     for (own, chance), (other, rival) in permutations(zip(orbits, chances, strict=True), 2):
         met = abs(1 / own.period - 1 / other.period) < 0.25 / solver.span
         within_reach = abs(1 / own.start - 1 / other.period) < _reach(own, solver.span)
-        if met or (within_reach and chance > DETECTED > rival):
+        if met or (within_reach and chance > SIGNIFICANT > rival):
             raise _one_signal(own, other)
 
 

@@ -15,13 +15,11 @@ from ...gp.gls import Projection, generalised_least_squares
 from ...preprocess.reduction import Detrender
 from ...significance.periodogram import sinusoid_power
 from .activity.noise import SLOW, Noise
-from .kepler import Orbit, shape_of
+from .kepler import VERY_ECCENTRIC, Orbit, shape_of
 from .solver import OrbitSolver, System, shapes
 
-# Orbits are started from these eccentricities, each with periastra as close as it is brief.
-_USUAL, _WILD = (0.0, 0.35), (0.6, 0.8, 0.9)
-# The gain in ln L above which the data measure an eccentricity with no help from a prior.
-_STRONG = 25.0
+# Orbits are started from these, each with periastra as close as it is brief.
+_ECCENTRICITIES = 1 - 0.5 ** np.arange(4)
 # The peaks of each quick periodogram whose exact power is computed.
 _PEAKS = 5
 _TABLE = 4096
@@ -126,7 +124,6 @@ def tried(solver: OrbitSolver, orbit: Orbit, system: System) -> Trial:
 def weighed(solver: OrbitSolver, orbit: Orbit, noise: Noise, without: System) -> Trial:
     """Return an orbit and its `noise` as a trial, against the system `without` it."""
     gain = solver.gain(orbit, noise, without)
-    orbit = replace(orbit, loose=orbit.loose or gain > _STRONG)
     return Trial(orbit, noise, _log_odds(orbit, gain))
 
 
@@ -164,8 +161,9 @@ def _first_guesses(
 
     if orbit.circular:
         return [scored(0.0)[1]]
-    usual, wild = (max(map(scored, own), key=itemgetter(0)) for own in (_USUAL, _WILD))
-    return [usual[1]] + [replace(wild[1], loose=True)] * bool(wild[0] > usual[0])
+    guesses = [guess for _, guess in sorted(map(scored, _ECCENTRICITIES), key=itemgetter(0))]
+    ordinary = [guess for guess in guesses if guess.eccentricity < VERY_ECCENTRIC][-1]
+    return list(dict.fromkeys([ordinary, guesses[-1]]))
 
 
 def _scanned(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Floats
+from ...gp.outliers import most_outliers, robust_deviation, standardised_misses, worst_in_turn
 from ...inference.optimize import Mode, maximize_posterior
 from ...inference.posterior import Posterior
 from ..planets.kepler import Orbit
@@ -19,7 +20,6 @@ from .rotation import find_modes, rival_periods
 # In deviations of a point's prediction from all the others. Outliers inflate the jitter and so
 # hide one another: suspects are therefore judged after a fit without them.
 _SUSPECT, _OUTLIER = 3.5, 4.5
-_MOST_OUTLIERS = 0.1
 _AT_ONCE = 256
 _ROUNDS = 4
 # The gain in log likelihood that the search over periods often finds in noise alone.
@@ -168,20 +168,12 @@ def _suspects(star: Star, values: Mapping[str, float], name: str) -> list[int]:
     likelihood = star.linearised(values).likelihood
     places, scores = likelihood.epochs.index[name], []
     for part in np.array_split(places, 1 + len(places) // _AT_ONCE):
-        scores.append(_scores(*_whitened_units(likelihood, values, part)))
+        scores.append(standardised_misses(*_whitened_units(likelihood, values, part)))
     score = np.concatenate(scores)
-    limit = _SUSPECT * min(1.4826 * float(np.median(np.abs(score))), 1.0)
-    most = int(_MOST_OUTLIERS * len(places))
-    candidates = np.argsort(-np.abs(score))[: min(3 * most, _AT_ONCE)]
+    limit, most = _SUSPECT * min(robust_deviation(score), 1.0), most_outliers(len(places))
+    candidates = np.argsort(-np.abs(score))[: 3 * most].tolist()
     units, data = _whitened_units(likelihood, values, places[candidates])
-    found: list[int] = []
-    while len(found) < most and (score := np.abs(_scores(units, data))).max() > limit:
-        worst = int(np.argmax(score))
-        found.append(int(candidates[worst]))
-        direction = units[worst] / np.linalg.norm(units[worst])
-        units, data = (x - np.multiply.outer(x @ direction, direction) for x in (units, data))
-        units[worst] = 0
-    return found
+    return worst_in_turn(data, lambda _: (candidates, units, limit), most)
 
 
 def _whitened_units(
@@ -190,9 +182,3 @@ def _whitened_units(
     units = np.zeros((len(places), len(likelihood.epochs.time)))
     units[np.arange(len(places)), places] = 1
     return likelihood.projected(values, units)
-
-
-def _scores(units: Floats, data: Floats) -> Floats:
-    """Return each point's miss over its deviation, or 0 where a fitted term rests on it alone."""
-    length = np.linalg.norm(units, axis=1)
-    return np.divide(units @ data, length, out=0 * length, where=length > 1e-8 * length.max())

@@ -13,7 +13,7 @@ from ..._checks import Floats, Integers
 from ...data import Series
 from ...errors import InputError
 from ...inference.priors import Parameter
-from ..planets.kepler import MAX_ECCENTRICITY, Orbit, shape_of
+from ..planets.kepler import MAX_ECCENTRICITY, Orbit, anomaly_at_transit, shape_of
 from .compiled import subtract_orbit
 from .family import demeaned
 
@@ -113,7 +113,7 @@ class OrbitModel:
 
         found = {
             "mean_longitude": np.degrees(anomaly + omega) % 360,
-            "transit_time": time_at(_anomaly_at_transit(eccentricity, omega)),
+            "transit_time": time_at(anomaly_at_transit(eccentricity, omega)),
             "periastron_time": time_at(0.0),
         } | given
         return {each: found[each] for each in ELEMENTS}
@@ -142,17 +142,8 @@ class OrbitModel:
             return period, amplitude, eccentricity, omega, timing * (math.pi / 180) - omega
         anomaly = 2 * math.pi * ((self.epoch - timing) / period % 1)
         if self.timing == "transit_time":
-            anomaly = anomaly + _anomaly_at_transit(eccentricity, omega)
+            anomaly = anomaly + anomaly_at_transit(eccentricity, omega)
         return period, amplitude, eccentricity, omega, anomaly
-
-
-def _anomaly_at_transit(eccentricity: Any, omega: Any) -> Any:
-    """Return the mean anomaly at which the true anomaly is π/2 − ω."""
-    if isinstance(eccentricity, float) and eccentricity == 0:
-        return math.pi / 2 - omega
-    across = (1 - eccentricity**2) ** 0.5 * np.cos(omega)
-    eccentric = np.arctan2(across, eccentricity + np.sin(omega))
-    return eccentric - eccentricity * np.sin(eccentric)
 
 
 def orbit_models(

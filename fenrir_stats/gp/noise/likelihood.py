@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Floats, Integers
+from ..._checks import Complexes, Floats, Integers
 from ..._compile import kernel
 from ..covariance import BareCovariance
 from ..gls import LinearFit, generalised_least_squares
@@ -97,6 +97,29 @@ def _fill(time: Floats, sinusoids: Floats, left: Floats, right: Floats, decay: F
 
 
 @kernel
+def _pair_sums(time: Floats, steps: Complexes, columns: Floats) -> tuple[complex, complex]:
+    """Return Σ u_i u_j Π steps over pairs i > j and columns u, and the same weighted by the lag."""
+    # Real and imaginary parts are kept apart, so that the loop over the columns vectorises.
+    count = columns.shape[1]
+    real, imaginary, lag_real, lag_imaginary = (
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+    )
+    a = b = c = d = 0.0
+    for i in range(time.size - 1):
+        x, y, gap = steps[i].real, steps[i].imag, time[i + 1] - time[i]
+        for k in range(count):
+            p, q, u = real[k] + columns[i, k], imaginary[k], columns[i + 1, k]
+            r, s = lag_real[k] + gap * p, lag_imaginary[k] + gap * q
+            p, q, r, s = x * p - y * q, x * q + y * p, x * r - y * s, x * s + y * r
+            real[k], imaginary[k], lag_real[k], lag_imaginary[k] = p, q, r, s
+            a, b, c, d = a + u * p, b + u * q, c + u * r, d + u * s
+    return complex(a, b), complex(c, d)
+
+
+@kernel
 def _contract(
     time: Floats,
     sinusoids: Floats,
@@ -114,6 +137,7 @@ def _contract(
     """
     gradient, column = np.zeros_like(sinusoids), 0
     wave, steps = np.ones(time.size, np.complex128), np.empty(time.size - 1, np.complex128)
+    columns = np.ascontiguousarray(solved.T)
     for row in range(len(sinusoids)):
         a, b, _, frequency = sinusoids[row]
         weight, width = a - 1j * b, 1 if frequency == 0 else 2
@@ -130,14 +154,8 @@ def _contract(
                 steps[i - 1] = decay[i - 1, column] * wave[i] * np.conj(wave[i - 1])
                 for own in range(column, column + width):
                     by_damping -= by_decay[i - 1, own] * decay[i - 1, own] * (time[i] - time[i - 1])
-        by_exponent = 0j
-        for u in solved:
-            pairs = lagged = 0j
-            for i in range(time.size - 1):
-                lagged = steps[i] * (lagged + (time[i + 1] - time[i]) * (pairs + u[i]))
-                pairs = steps[i] * (pairs + u[i])
-                by_weight += u[i + 1] * pairs
-                by_exponent += u[i + 1] * lagged * weight
+        direct, by_exponent = _pair_sums(time, steps, columns)
+        by_weight, by_exponent = by_weight + direct, by_exponent * weight
         gradient[row, 0], gradient[row, 1] = by_weight.real, by_weight.imag
         gradient[row, 2] = by_damping - by_exponent.real
         gradient[row, 3] = by_frequency - by_exponent.imag

@@ -61,7 +61,7 @@ def test_on_a_gaussian_model_the_two_probabilities_agree():
     signal = noise.simulate(TIME, rng=rng)["rv"]
     found = fs.periodogram(observe(signal, rng), **GIVEN | {"model": noise}, n_resamples=3999)
     share = np.mean(
-        found._searches.tail.heights > -found._freedom / 2 * np.log1p(-found._level(0.05))
+        found._searches.tail.heights > -found.freedom / 2 * np.log1p(-found._level(0.05))
     )
     # The analytic probability is an upper bound, and a close one.
     assert 0.025 < share < 0.05 + 3 * np.sqrt(0.05 / 3999)
@@ -152,7 +152,8 @@ def test_outliers_get_their_own_null():
     forced = fs.periodogram(series, model="outliers", min_period=3.0, n_resamples=199)
     assert found.activity == forced.activity == "outliers" and found.fap > 0.01
     drawn = forced._activity.draw(50, rng)
-    assert np.median(stats.kurtosis(drawn, axis=1)) > 5
+    # The worst points have no weight, and the rest are still far from Gaussian.
+    assert len(forced.outliers) == 2 and np.median(stats.kurtosis(drawn, axis=1)) > 2
 
 
 @pytest.mark.parametrize(

@@ -30,10 +30,11 @@ def pull(planet, name, truth):
 
 
 @pytest.mark.parametrize("transit", [False, True])
-def test_an_orbit_and_its_derivatives_are_radvels(transit):
+@pytest.mark.parametrize("eccentricity", [0.0, 0.7, 0.95])
+def test_an_orbit_and_its_derivatives_are_radvels(transit, eccentricity):
     time = ZERO + np.linspace(-900, 900, 200)
-    own = Orbit(17.3, ZERO, 17.3, 5.0, 1.0, shape_of(0.7, 2.0), transit=transit)
-    theirs = orbit(time, 17.3, 5.0, 0.7, np.degrees(2.0), own.time_of("Tp"))
+    own = Orbit(17.3, ZERO, 17.3, 5.0, 1.0, shape_of(eccentricity, 2.0), transit=transit)
+    theirs = orbit(time, 17.3, 5.0, eccentricity, np.degrees(own.omega), own.time_of("Tp"))
     np.testing.assert_allclose(own.velocity(time), theirs, atol=1e-6)
     for step, row in zip(1e-7 * np.eye(own.free.sum()), own.derivatives(time), strict=True):
         slope = (own.moved(step).velocity(time) - own.moved(-step).velocity(time)) / 2e-7
@@ -84,13 +85,16 @@ def test_errors_are_the_scatter_of_the_elements():
 
 
 def test_a_weak_planets_eccentricity_does_not_run_away(monkeypatch):
-    def largest():
+    def eccentricities():
         stars = (host((12.3, 0.8), seed=seed, size=40) for seed in range(15))
-        return max(fs.fit_planets(star, [12.3], null=white(star))[0].eccentricity for star in stars)
+        return [fs.fit_planets(star, [12.3], null=white(star))[0].eccentricity for star in stars]
 
-    assert largest() < 0.6
-    monkeypatch.setattr(solver, "_USUAL_SHAPE", 3.0)
-    assert largest() > 0.8
+    # These circular orbits are at the noise's level. Of 100, the median is 0.27 and the most 0.72.
+    found = eccentricities()
+    assert np.median(found) < 0.35 and max(found) < 0.75
+    monkeypatch.setattr(solver, "_SHAPE_PRIOR", 5.0)
+    found = eccentricities()
+    assert np.median(found) > 0.35 and max(found) > 0.8
 
 
 def test_a_transit_is_held_and_a_regressor_is_fitted_with_it():

@@ -107,6 +107,18 @@ def test_bad_exposures_are_listed_and_hide_nothing():
     assert report.cause == "outliers"
 
 
+def test_the_periodogram_gives_a_bad_exposure_no_weight():
+    star = host((8.93, 1.5))
+    spoilt = fs.Series(star.time, star.value + 90 * (np.arange(100) == 20), 1.0, star.instrument)
+    with pytest.warns(fs.FenrirWarning, match=f"no weight to 1 outlier, at {star.time[20]:.4f}"):
+        found = fs.periodogram(spoilt, min_period=2)
+    without = fs.periodogram(spoilt, exclude=[star.time[20]], min_period=2)
+    assert [outlier.time for outlier in found.outliers] == [star.time[20]]
+    assert found.best_period == pytest.approx(8.93, rel=3e-3)
+    assert found.freedom == without.freedom
+    np.testing.assert_allclose(found.power, without.power, atol=0.02)
+
+
 def test_periods_reach_down_to_a_fifth_of_a_day():
     assert periods(fs.fit_planets(host((0.2143, 8.0), size=50))) == pytest.approx([0.2143], 1e-4)
 
@@ -129,6 +141,14 @@ def test_a_ladder_of_harmonics_is_the_rotation():
 def test_resonant_planets_are_no_ladder():
     star = host((4.0, 5.0), (8.1, 5.0, 0.0, 200.0), (16.3, 5.0), size=120)
     assert sorted(periods(fs.fit_planets(star))) == pytest.approx([4.0, 8.1, 16.3], rel=3e-3)
+
+
+def test_a_star_whose_rotation_is_known_gets_no_second_one_out_of_its_planets():
+    # A rotation of 25 d with its harmonic would explain both of these, for the price of one term.
+    star = host((12.46, 0.9), (25.3, 0.9, 0.0, 200.0), size=150, span=1500)
+    found = fs.fit_planets(star, rotation_period=41.0, circular=True)
+    assert sorted(periods(found)) == pytest.approx([12.46, 25.3], rel=0.01)
+    assert found.flagged == ()
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def test_the_likelihood_is_that_of_spleaf_throughout_the_priors(names, preset, f
 
 @pytest.mark.parametrize("eccentricity", [0.0, 0.1, 0.6, 0.95, 0.989])
 @pytest.mark.parametrize("timing", ["mean_longitude", "transit_time", "periastron_time"])
-def test_an_orbit_is_that_of_kepderiv_however_it_is_timed(eccentricity, timing):
+def test_an_orbit_is_that_of_the_search_however_it_is_timed(eccentricity, timing):
     rng = np.random.default_rng(1)
     rv = fs.Series(ZERO + np.sort(rng.uniform(0, 200, 3000)), rng.normal(size=3000), 1.0)
     orbit, first = guess(eccentricity=eccentricity, omega=4.0)

@@ -2,18 +2,15 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtri
 
 from ...._checks import Floats
 from ....data.sampling import has_nights
 from ....estimate.local_scale import LocalScale
+from ....gp.outliers import Outlier as Outlier
+from ....gp.outliers import most_outliers, outlier_threshold, robust_deviation
 from ....preprocess.binning import nights
 from ....significance.prewhitening import Prewhitener
-from ...planets.activity.noise import Outlier as Outlier
 
-# The share of Gaussian series in which something passes for an outlier, were the scale known.
-_FALSE_ALARMS = 0.005
-_MOST, _MOST_SHARE = 40, 0.1
 _MIN_NIGHTS = 10
 _WINSORISED = 2.5
 
@@ -37,14 +34,14 @@ class OutlierSearch:
             rows = sparse.csr_array(sparse.vstack([rows, whole[np.flatnonzero(size > 1)]]))
             self._place = np.append(self._place, first[size > 1])
         self.candidates, self._templates = rows, whiten.templates(rows)
-        self.threshold = -float(ndtri(_FALSE_ALARMS / 2 / self._place.size))
-        self._most = int(min(_MOST, _MOST_SHARE * free.size, process.freedom - 8))
+        self.threshold = outlier_threshold(self._place.size)
+        self._most = int(min(most_outliers(free.size), process.freedom - 8))
 
     def sigmas(self, whitened: Floats) -> Floats:
         """Return each candidate's miss from Πy, in local deviations that resist outliers."""
         misses = (self._templates @ whitened.T).T
         single, scale = misses[..., : self._scale.basis.shape[1]], self._scale
-        typical = 1.4826 * np.median(np.abs(single), axis=-1, keepdims=True)
+        typical = robust_deviation(single)[..., None]
         squares = np.minimum(single**2, (_WINSORISED * typical) ** 2)
         local = (squares @ scale.averages.T) @ scale.basis
         # A quiet stretch must not make outliers of its ordinary points.

@@ -22,13 +22,11 @@ from ....preprocess.options import Preprocessing
 from ....preprocess.reduction import Reduction
 from ....significance.periodogram import false_alarm_probability, sinusoid_power
 from ..signals import rotation_flag
-from ..solver import OrbitSolver, System, unheard
+from ..solver import SIGNIFICANT, OrbitSolver, System, unheard
 from .noise import SLOW, Noise, NoiseFit, rotation_term
 from .rotation import ROTATION_PRICE, rotation_gains, trial_periods, turning
 
 _POINTS_A_REGRESSOR = 10
-# The chance under its own noise, at one frequency, below which an indicator shows a period.
-_SHOWN = 1e-4
 
 
 def indicators_in_file(series: Series) -> dict[str, Series]:
@@ -48,11 +46,12 @@ class Witness:
         self.fit, self.data = NoiseFit(nightly.residual_series()), (nightly.value, nightly.design)
         self.noise = self.fit.first(*self.data)
 
-    def shows(self, period: float) -> bool:
+    def chance_of(self, period: float) -> float:
+        """Return the chance that its own noise gives as strong a sinusoid at this period."""
         value, design = self.data[0], self.noise.widened(self.data[1])
         projection = Projection(self.noise.covariance, design)
         power = sinusoid_power(projection, value, np.array([1 / period]))[0]
-        return false_alarm_probability(power, len(design) - design.shape[1], 0.0) < _SHOWN
+        return false_alarm_probability(power, len(design) - design.shape[1], 0.0)
 
     def parts(self, noise: Noise, time: Floats) -> Iterator[Floats]:
         """Yield what `noise` predicts of the changes over days, and of each harmonic twice.
@@ -134,9 +133,11 @@ class Guides:
         spin = self.rotation
         flag = rotation_flag(period, span, spin.period) if spin else None
         turn = period * round(spin.period / period) if spin and flag else period
-        for own in (period, turn):
+        # All these tests together call a planet activity as seldom as noise passes for a planet.
+        tests = len(periods := dict.fromkeys([period, turn])) * len(self._witnesses)
+        for own in periods:
             for name, witness in self._witnesses.items():
-                if witness.shows(own):
+                if witness.chance_of(own) < SIGNIFICANT / tests:
                     return flag or "activity", f"{name} varies with a period of {own:.4g} d"
         return None
 

@@ -5,20 +5,27 @@ every hypothesis in a few milliseconds. An outlier gets an offset of its own, an
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...._checks import Floats
 from ....data import Series
 from ....estimate.sampling import usual_spacing
-from ....gp.covariance import Covariance
+from ....gp.covariance import BlockCovariance, Covariance
 from ....gp.gls import LinearFit, Projection, generalised_least_squares
 from ....gp.noise.coordinates import Coordinates
 from ....gp.noise.likelihood import NoiseLikelihood
 from ....gp.noise.model import NoiseModel, Rotation
+from ....gp.outliers import (
+    Outlier,
+    most_outliers,
+    outlier_at,
+    outlier_threshold,
+    robust_deviation,
+    worst_in_turn,
+)
 from ....inference.optimize import maximize
 from ....preprocess.binning import nights
 from ....preprocess.reduction import MIN_FREEDOM, Detrender
@@ -30,36 +37,8 @@ HARMONICS = 4
 FADING = 0.25
 # The size of a large magnetic cycle, in units of the star's faster scatter.
 USUAL_CYCLE = 5.0
-# The share of Gaussian series in which something passes for an outlier.
-_FALSE_OUTLIERS = 0.005
-_MOST_OUTLIERS = 20
 
 Points = tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Outlier:
-    """A point, or a night of `n_points`, that the rest of the data cannot account for.
-
-    Attributes
-    ----------
-    time : float
-        Of the point, or the mean of the night.
-    instrument : str
-        Its label.
-    n_points : int
-        1, or the number of points in the night.
-    residual : float
-        Its distance from what the other points predict, in the unit of the series.
-    sigma : float
-        That distance in standard deviations.
-    """
-
-    time: float
-    instrument: str
-    n_points: int
-    residual: float
-    sigma: float
 
 
 class Noise(NamedTuple):
@@ -135,7 +114,7 @@ class NoiseFit:
         return self.refit(self.of(model), value, design)
 
     def of(self, model: NoiseModel, like: Noise | None = None) -> Noise:
-        covariance = model.covariance(self.time, self.error, self.instrument)
+        covariance = BlockCovariance(model.covariance(self.time, self.error, self.instrument).cov)
         return Noise(model, covariance, *(like[2:] if like else ({}, 0)))
 
     def refit(self, noise: Noise, value: Floats, design: Floats, *, free: bool = False) -> Noise:
@@ -198,7 +177,7 @@ class NoiseFit:
         wider = noise.widened(design)
         fit, freedom = generalised_least_squares(noise.covariance, value, wider), len(wider)
         freedom -= wider.shape[1]
-        limit = self._threshold(np.inf)
+        limit = outlier_threshold(self.time.size)
         price = sum(limit**2 / 2 + np.log(abs(o.residual) / limit) for o in noise.outliers.values())
         return float(_level(fit, freedom) - price)
 
@@ -226,41 +205,27 @@ class NoiseFit:
         residual = Detrender(design, weight)(value)
         return max(float(np.sqrt(np.average(residual**2, weights=weight))), 1e-100)
 
-    def _threshold(self, freedom: float) -> float:
-        return -float(stdtrit(freedom, _FALSE_OUTLIERS / 2 / self.time.size))
-
     def _outliers(self, noise: Covariance, value: Floats, design: Floats) -> dict[Points, Outlier]:
         """Take suspects by a robust scale, since outliers mask each other, then clear what fits."""
         size, freedom = value.size, value.size - design.shape[1]
         projection = Projection(noise, design)
-        white = left = projection.whitened(value)
-        if not white.any():
-            return {}
-        chosen: list[Points] = []
-        basis = np.empty((0, size))
-        while len(chosen) < min(_MOST_OUTLIERS, size // 10, freedom - MIN_FREEDOM):
+        white, limit = projection.whitened(value), outlier_threshold(size)
+
+        def candidates(left: Floats) -> tuple[list[Points], Floats, float]:
             suspects = self._suspects(left)
-            whole = noise.whiten(_offsets(suspects, size))
-            shapes = projection.without_design(whole)
-            shapes -= (shapes @ basis.T) @ basis
-            norms = np.linalg.norm(shapes, axis=1)
-            # The fit passes through some points whatever their value.
-            norms[norms < 1e-4 * np.linalg.norm(whole, axis=1)] = np.inf
-            worst = int(np.argmax(sigmas := np.abs(shapes @ left) / norms))
-            typical = 1.4826 * np.median(np.abs(left))
-            if sigmas[worst] <= self._threshold(np.inf) * typical:
-                break
-            chosen.append(suspects[worst])
-            basis = np.vstack([basis, shapes[worst] / norms[worst]])
-            left = left - (left @ basis[-1]) * basis[-1]
+            shapes = projection.whitened(_offsets(suspects, size))
+            return suspects, shapes, limit * robust_deviation(left)
+
+        chosen = worst_in_turn(white, candidates, min(most_outliers(size), freedom - MIN_FREEDOM))
         while chosen:
             shapes = projection.whitened(_offsets(chosen, size))
             inverse = np.linalg.inv(shapes @ shapes.T)
             misses, rest = inverse @ (shapes @ white), freedom - len(chosen)
             variance = np.sum((white - misses @ shapes) ** 2) / rest
             sigmas = misses / np.sqrt(variance * inverse.diagonal() + 1e-300)
-            if np.abs(sigmas).min() > self._threshold(rest):
-                return dict(zip(chosen, map(self._outlier, chosen, misses, sigmas), strict=True))
+            if np.abs(sigmas).min() > outlier_threshold(size, rest):
+                found = zip(chosen, misses, sigmas, strict=True)
+                return {own[0]: outlier_at(self.series, *own) for own in found}
             chosen.pop(int(np.argmin(np.abs(sigmas))))
         return {}
 
@@ -272,12 +237,6 @@ class NoiseFit:
         # A night that holds much of the data is no exception to them.
         few = [night for night in whole if len(night) <= self.time.size // 10]
         return list(dict.fromkeys([*((index,) for index in points), *few]))
-
-    def _outlier(self, points: Points, miss: float, sigma: float) -> Outlier:
-        series = self.series
-        label = series.instruments[self.instrument[points[0]]]
-        time = float(series.time[list(points)].mean())
-        return Outlier(time, label, len(points), float(miss), float(sigma))
 
 
 def _level(fit: LinearFit, freedom: int) -> float:

@@ -9,14 +9,13 @@ import numpy as np
 from ...._checks import Floats
 from ....gp.noise.model import NoiseModel, Rotation
 from ..kepler import Orbit
+from ..signals import rotation_flag
 from ..solver import OrbitSolver, System
 from .noise import FADING, HARMONICS, SLOW, Noise, NoiseFit, rotation_term
 
 # The gain in ln L that earns a rotation term its period, decay and amplitudes.
 ROTATION_PRICE = 8.0
 _SHORTEST_ROTATION = 1.5
-# Short-lived spots spread each harmonic over this share of the rotation's frequency.
-_LINE_WIDTH = 0.2
 
 
 def with_term(model: NoiseModel, term: Rotation) -> NoiseModel:
@@ -111,11 +110,7 @@ def _suspects(
     for orbit in orbits:
         for period in (orbit.period * k for k in range(1, 1 + (HARMONICS if harmonics else 1))):
             orders = {one: max(round(period / one.period), 1) for one in orbits}
-            near = tuple(
-                one
-                for one, order in orders.items()
-                if order <= HARMONICS and abs(period / one.period - order) < _LINE_WIDTH
-            )
+            near = tuple(one for one in orbits if rotation_flag(one.period, span, period))
             # A multiple of a period explains no more than the period, unless another line needs it.
             if period < min(SLOW, span / 2) and math.gcd(*(orders[one] for one in near)) == 1:
                 yield from ((period, gone) for gone in dict.fromkeys([(orbit,), near]))
