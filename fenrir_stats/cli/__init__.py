@@ -18,7 +18,7 @@ from ..report.document import printable
 
 COMMANDS = {
     "demo": "test a built-in simulated star",
-    "test": "test radial-velocity files for Gaussianity",
+    "test": "test whether a star's RVs or light curve are Gaussian",
     "planets": "fit or find the planets in a file",
     "indicators": "test a file's activity indicators beside its velocities",
     "spots": "infer a file's spots by their own likelihood, and its planets beside them",
@@ -26,7 +26,7 @@ COMMANDS = {
     "map": "map a model's bispectrum over inclination and latitude",
     "simulate": "simulate a model and write a table",
     "fit": "fit the FENRIR Gaussian process and write a model file",
-    "compare": "compare a model's third order with the data",
+    "compare": "test whether a model's spots explain the data, and count them",
 }
 
 

@@ -22,10 +22,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reading_arguments(parser)
     options.add_trend_arguments(parser)
     add = parser.add_argument_group("the estimate").add_argument
-    add("--segment-days", type=float, metavar="D", help="by default, about twenty segments fit")
-    add("--overlap", type=float, default=0.5, metavar="S", help="of segments (default 0.5)")
-    add("--taper", choices=("hann", "sine", "none"), default="hann", help="(default hann)")
-    add("--max-frequency", type=float, metavar="F", help="the highest f1 + f2, per day")
+    add(
+        "--segment-days",
+        type=float,
+        metavar="D",
+        help="length of a segment (default: about a twentieth of the series)",
+    )
+    add(
+        "--overlap",
+        type=float,
+        default=0.5,
+        metavar="S",
+        help="fraction by which segments overlap (default 0.5)",
+    )
+    add(
+        "--taper",
+        choices=("hann", "sine", "none"),
+        default="hann",
+        help="window function of each segment (default hann)",
+    )
+    add("--max-frequency", type=float, metavar="F", help="the highest f1 + f2, in cycles per day")
     add("--prewhiten", action="store_true", help="first filter out slow signals, such as a cycle")
     add("--cross", metavar="COLUMN", help="take this column at f1 + f2: a cross-bispectrum")
     options.add_significance_arguments(parser, resamples=999)

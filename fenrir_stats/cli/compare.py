@@ -1,5 +1,7 @@
-"""Compare a model's third order with a file: the matched test, the rate of features, searches over
-geometry and lifetimes, expected estimates, and a forecast. Without MODEL, one is fitted first.
+"""Test whether a model's spots explain the non-Gaussianity of a file, and count the spots.
+
+The report has the matched test, the rate of spots, searches over their geometry and lifetime, the
+measured and predicted bispectra, and a forecast. Without MODEL, one is fitted first.
 
 examples:
   fenrir-stats compare star.rdb --indicator rhk
@@ -21,8 +23,10 @@ from .reading import (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_star_arguments(parser, "a table of times and values; - for stdin")
-    parser.add_argument("model", metavar="MODEL.toml", nargs="?", help="as written by 'fit'")
-    parser.add_argument("--channel", metavar="NAME", help="which of the model's the file holds")
+    parser.add_argument("model", metavar="MODEL.toml", nargs="?", help="a model file from 'fit'")
+    parser.add_argument(
+        "--channel", metavar="NAME", help="the model's channel that FILE holds, such as rv or flux"
+    )
     add_indicator_argument(parser, "use this column too; if MODEL lacks it, its response is fitted")
     options.add_trend_arguments(parser)
     options.add_significance_arguments(parser, resamples=999)

@@ -19,7 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--tracer",
         metavar="NAME",
-        help="the one that follows the active regions' area (default: log R'HK, or the next best)",
+        help=(
+            "the indicator that decides between spots and faculae; it should follow the active "
+            "regions' area (default: log R'HK, or the next best)"
+        ),
     )
     options.add_trend_arguments(parser)
     options.add_significance_arguments(parser, resamples=9999)

@@ -45,24 +45,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="coefficient",
         help="what to map (default coefficient)",
     )
-    add("--channels", nargs="+", metavar="NAME", help="one or three; two for the lag")
+    add(
+        "--channels",
+        nargs="+",
+        metavar="NAME",
+        help="the model's channels: one or three, or two for the lag",
+    )
     add(
         "--harmonics",
         nargs=2,
         type=int,
         action="append",
         metavar=("K", "L"),
-        help="of the rotation (default 1 1); repeat it for a grid of maps",
+        help="the two harmonics of the rotation (default 1 1); repeat it for a grid of maps",
     )
-    add("--frequencies", nargs=2, type=float, metavar=("F1", "F2"), help="per day, in their place")
-    add("--points", type=int, metavar="N", help="along each axis (default 181; 256 frequencies)")
-    add("--part", choices=("real", "imaginary", "amplitude"), help="to draw (default real)")
+    add(
+        "--frequencies",
+        nargs=2,
+        type=float,
+        metavar=("F1", "F2"),
+        help="two frequencies in cycles per day, in place of --harmonics",
+    )
+    add(
+        "--points",
+        type=int,
+        metavar="N",
+        help="points along each axis (default 181, or 256 for frequencies)",
+    )
+    add(
+        "--part",
+        choices=("real", "imaginary", "amplitude"),
+        help="the part of a complex value to draw (default real)",
+    )
     switch: dict[str, Any] = {"action": "store_true", "default": None}
     add("--paper-axis", **switch, help="draw against the paper's 90° - inclination")
     add("--full-range", **switch, help="draw inclinations up to 180°, not 90°")
-    add("--max-frequency", type=float, metavar="F", help="per day (default 4.5 harmonics)")
-    add("--accuracy", type=float, metavar="A", help="of the harmonics in the ratio (default 0.15)")
-    add("--relative-to", choices=("largest", "each"), help="which harmonic (default largest)")
+    add(
+        "--max-frequency",
+        type=float,
+        metavar="F",
+        help="in cycles per day (default: 4.5 times the rotation frequency)",
+    )
+    add(
+        "--accuracy",
+        type=float,
+        metavar="A",
+        help="for the ratio: each harmonic's fractional error (default 0.15)",
+    )
+    add(
+        "--relative-to",
+        choices=("largest", "each"),
+        help="the harmonic that --accuracy is a fraction of (default largest)",
+    )
     add("--plot", metavar="F.png", help="save the figure (.png, .pdf or .svg)")
     add("--output", metavar="F.npz", help="save the numbers")
 

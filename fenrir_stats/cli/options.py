@@ -14,7 +14,13 @@ from ..report.files import json_line, write_atomic, write_plot
 def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("what is removed first (with one offset per instrument)")
     add = group.add_argument
-    add("--trend-degree", type=int, default=1, metavar="N", help="of the polynomial (default 1)")
+    add(
+        "--trend-degree",
+        type=int,
+        default=1,
+        metavar="N",
+        help="degree of the polynomial in time (default 1)",
+    )
     add_bin_argument(group)
     add(
         "--remove-period",
@@ -22,21 +28,26 @@ def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="P",
-        help="fit this period in days and its first harmonic; may be repeated",
+        help="remove a sinusoid of this period in days, and its first harmonic; may be repeated",
     )
     add(
         "--regress",
         action="append",
         default=[],
         metavar="COLUMN",
-        help="fit this column, such as an activity index; may be repeated",
+        help=(
+            "subtract a fitted multiple of this column, such as an activity index; may be repeated"
+        ),
     )
     add_mask_arguments(parser)
     add_planet_arguments(parser)
 
 
 def add_bin_argument(group: Any) -> None:
-    summary = "bin each instrument; 24 bins by night, and 0 leaves a light curve unbinned"
+    summary = (
+        "average each instrument's points in bins of H hours; 24 gives one point a night, and 0 "
+        "leaves a light curve unbinned"
+    )
     group.add_argument("--bin-hours", type=float, metavar="H", help=summary)
 
 
@@ -155,16 +166,16 @@ def trend_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def add_significance_arguments(parser: argparse.ArgumentParser, resamples: int) -> None:
     add = parser.add_argument_group("significance").add_argument
-    add("--rotation-period", type=float, metavar="P", help="the star's, in days, if known")
+    add("--rotation-period", type=float, metavar="P", help="the star's rotation period in days")
     add("--alpha", type=float, default=0.05, metavar="A", help="false-alarm rate (default 0.05)")
     add(
         "--resamples",
         type=int,
         default=resamples,
         metavar="N",
-        help=f"surrogates and sign flips (default {resamples})",
+        help=f"number of simulated Gaussian stars, and of sign flips (default {resamples})",
     )
-    add("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
+    add("--seed", type=int, default=0, metavar="N", help="seed of the random draws (default 0)")
 
 
 def significance_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -181,11 +192,14 @@ def add_spot_model_arguments(parser: argparse.ArgumentParser, name: str) -> Any:
     group = parser.add_argument_group("the star's spots")
     add, count = group.add_argument, None if name.startswith("-") else "?"
     add(
-        name, nargs=count, metavar="MODEL.toml", help="as 'fit' writes it; by default one is fitted"
+        name,
+        nargs=count,
+        metavar="MODEL.toml",
+        help="a model file from 'fit'; by default a model is fitted",
     )
     add("--no-refit", action="store_true", help="take the model and the error bars as given")
-    add("--rotation-period", type=float, metavar="P", help="the star's, in days, if known")
-    add("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
+    add("--rotation-period", type=float, metavar="P", help="the star's rotation period in days")
+    add("--seed", type=int, default=0, metavar="N", help="seed of the random draws (default 0)")
     return group
 
 

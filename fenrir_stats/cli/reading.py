@@ -30,8 +30,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     for role, summary in _FLAGS.items():
         add(f"--{role}", metavar="COLUMN", help=summary)
     add("--unit", metavar="U", help="the unit of the values in the file, as km/s")
-    add("--star", metavar="NAME", help="the one to read from a table of many stars")
-    add("--star-column", metavar="COLUMN", help="the names of the stars in such a table")
+    add("--star", metavar="NAME", help="the star to read from a table of many stars")
+    add("--star-column", metavar="COLUMN", help="the column that names the stars in such a table")
 
 
 def reading_options(

@@ -33,10 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="[CHANNEL=]S",
-        help="add white noise of deviation S, by default to the first channel; S may be 'file', "
-        "for the errors of --epochs and the model file's jitters; may be repeated",
+        help=(
+            "add white noise of standard deviation S, by default to the first channel; S may be "
+            "'file', for the errors of --epochs and the model file's jitters; may be repeated"
+        ),
     )
-    add("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
+    add("--seed", type=int, default=0, metavar="N", help="seed of the random draws (default 0)")
     add("--output", metavar="F.csv", help="write here and not to standard output")
     add("--features", metavar="F.csv", help="also write the features that were drawn")
     add_reading_arguments(parser)

@@ -115,13 +115,13 @@ class MapSignificance(TwoNulls):
     statistic : float
         The largest of those.
     pvalue : float
-        Of the whole map.
+        The p-value of the whole map.
     pvalue_gp, pvalue_block : float or None
         The same from surrogates alone and from sign flips alone, where that null can be had.
     cell_pvalue : ndarray
-        Of each cell alone. Among many cells, some are small by chance.
+        The p-value of each cell alone. Among many cells, some are small by chance.
     cell_pvalue_corrected : ndarray
-        The chance that any cell of the map is as coherent.
+        For each cell, the chance that any cell of a Gaussian star's map is as coherent.
     """
 
     statistic: float

@@ -38,9 +38,9 @@ class Comparison(Report):
     Attributes
     ----------
     pvalue : float
-        That of `matched`.
+        The p-value of the matched test.
     matched : MatchedTest
-        With the amplitude, the rate and the model as tested.
+        The matched test, with the amplitude, the rate and the model as tested.
     channels : mapping
         With several channels, the `MatchedTest` of each alone; otherwise empty.
     geometry : MatchMap or None
@@ -50,9 +50,10 @@ class Comparison(Report):
     expected : mapping
         An `ExpectedEstimate` by estimator, or None where the epochs cannot support it.
     forecast : Forecast
-        For these epochs and errors.
+        The chance of detecting the model with these epochs and errors.
     model : Model
-        That of `expected` and `forecast`: refitted and, if detected, at the rate found.
+        The model used for `expected` and `forecast`. Its scale is refitted and, after a
+        detection, it has the measured rate.
     fitted : bool
         Whether the model was fitted here.
     planets : Orbits or None
@@ -130,20 +131,22 @@ class Comparison(Report):
             Section(
                 "How many features",
                 lambda: plot_count(None, self.matched),
-                "Few large features skew the data more than many small ones, so the skew counts "
-                "them. The count depends on how much their sizes are assumed to scatter.",
+                "A few large features skew the data more than many small ones, so the skewness "
+                "measures their number. That number depends on the assumed scatter of their "
+                "sizes.",
                 [one for one in self.matched._blocks() if one not in planet_blocks(self.planets)],
             ),
             Section(
                 "The matched test",
                 self.matched.plot,
-                "Left: the statistic adds up in time, and each step is a feature that carries it. "
-                "Right: its total among Gaussian stars of the same covariance. The p to quote, on "
-                "the left, also asks that it stand out from sign flips.",
+                "Left: the running sum of the statistic over time, in which each step is one "
+                "feature. Right: the total (orange line) among those of simulated Gaussian stars "
+                "with the same covariance. Quote the p-value on the left, which also allows for "
+                "a changing variance.",
                 self._by_channel(),
             ),
         ]
-        scale = "The matched statistic for each {}, over that of the best cell."
+        scale = "The matched statistic for each {}, divided by that of the best cell."
         for heading, search, cell in (
             ("Inclination and latitude", self.geometry, "inclination and latitude of the spots"),
             ("Rise and decay", self.windows, "time of rise and of decay"),
@@ -153,8 +156,9 @@ class Comparison(Report):
         for name, estimate in self.expected.items():
             if estimate is not None and estimate.grid is not None:
                 caption = (
-                    "The data, the mean of simulated stars on these epochs, and their difference "
-                    "over the scatter of those stars. Differences within ±2 are common by chance."
+                    "The data's estimate, the model's prediction for these epochs, and their "
+                    "difference in units of the scatter of simulated stars. Differences within "
+                    "±2 are common by chance."
                 )
                 heading = f"The {name.replace('_', ' ')} beside the model's"
                 sections.append(Section(heading, estimate.plot, caption))
@@ -193,13 +197,14 @@ class Comparison(Report):
             (name, "as in the model" if one.statistic > 0 else "opposite", f"{one.pvalue:.2g}")
             for name, one in tests.items()
         ]
-        note = "A channel's own p-value is not corrected for the others: quote the last."
+        note = "A channel's own p-value is not corrected for the others, so quote the last row."
         alpha = self.settings["alpha"]
         if self.pvalue > alpha and any(one.pvalue <= alpha for one in self.channels.values()):
             note += (
-                " Together they show less than one does alone. The test trusts the most precise "
-                "channel most, so what the model lacks there, such as a jump of its zero point, "
-                "can cancel the rest. Look for a step down in the timeline, and at the data there."
+                " Together they show less than one does alone. The test gives most weight to the "
+                "most precise channel. A signal there that the model lacks, such as a jump of "
+                "its zero point, can therefore cancel the others. Look for a downward step in "
+                "the timeline, and inspect the data at that time."
             )
         return [Table(("channel", "sign", "p"), rows), Text(note, "note")]
 
@@ -236,11 +241,11 @@ def compare(
     n_resamples: int = 999,
     rng: Seed = 0,
 ) -> Comparison:
-    """Compare a model of spots with the data's third order, in one report.
+    """Test whether a model's spots explain the data's non-Gaussianity, and count the spots.
 
-    It runs `matched_test` with its searches, each `expected_estimate`, and a `forecast`. The
-    expected estimates, of the first channel, and the forecast use the model with its scale and
-    jitter refitted and, if detected, the rate found.
+    One report holds `matched_test` with its searches over geometry and lifetime, each kind of
+    `expected_estimate` for the first channel, and a `forecast`. The last two use the model with its
+    scale and jitter refitted and, after a detection, with the measured rate.
 
     Parameters
     ----------

@@ -30,9 +30,12 @@ def disagreement(
     if detected == excludes_zero:
         return None
     if detected:
-        cause = "The test discounts loud stretches, which makes it the more sensitive."
+        cause = (
+            "The test gives less weight to stretches of high variance, which makes it more "
+            "sensitive than the interval."
+        )
         if pvalue > 1 - level:
-            cause = f"A {level:.0%} interval asks for more than alpha = {alpha:g} does."
+            cause = f"A {level:.0%} interval is stricter than a test at alpha = {alpha:g}."
         return (
             f"The test detects a signal, yet the amplitude's interval reaches 0. {cause} The "
             "detection stands, but the number of features has no upper limit."
@@ -44,23 +47,23 @@ def disagreement(
         )
     elif pvalue <= 1 - level and pvalue_gp > alpha:
         cause = (
-            f"A {level:.0%} interval excludes 0 from about p = {1 - level:.2g}, and the test asks "
-            f"for {alpha:g}."
+            f"A {level:.0%} interval excludes 0 from about p = {1 - level:.2g}, whereas the test "
+            f"requires p ≤ {alpha:g}."
         )
     elif pvalue_gp <= 1 - level:
         cause = (
-            f"The interval assumes that the model is right, as its surrogates do (p = "
-            f"{pvalue_gp:.2g}). The test also asks that different stretches of time agree, and "
-            "here they scatter more than the model's would."
+            "The interval assumes that the model is right, and against the model's surrogates "
+            f"alone p = {pvalue_gp:.2g}. But the test also requires that different stretches of "
+            "time agree, and here they differ more than the model predicts."
         )
     else:
         cause = (
-            "The amplitude rests on a few loud stretches, which the test discounts because a "
-            "Gaussian star of changing variance has them too."
+            "The amplitude comes from a few stretches of high variance. The test gives those "
+            "less weight, because a Gaussian star of changing variance has them too."
         )
     return (
-        f"The amplitude's interval excludes 0, yet the test finds no evidence. {cause} Go by the "
-        "test: the upper limits on the number of features are not established."
+        f"The amplitude's interval excludes 0, yet the test finds no evidence. {cause} Trust the "
+        "test, and do not quote the upper limits on the number of features."
     )
 
 

@@ -127,7 +127,10 @@ class ExpectedEstimate(Result):
 
 def estimates_table(estimates: list[ExpectedEstimate]) -> list[Block]:
     header = ("estimate", "data", "model", "difference", "scatter", "fit p")
-    note = "A map shows the real part of the model's clearest cell; its p is over all cells."
+    note = (
+        "For a map, the table gives the real part of the cell where the model is most "
+        "significant. The p-value covers all the cells."
+    )
     blocks: list[Block] = [Table(header, [estimate._row() for estimate in estimates])]
     return blocks + [Text(note, "note")] * any(one.grid is not None for one in estimates)
 
@@ -158,12 +161,12 @@ def expected_estimate(
     n_resamples: int = 499,
     rng: Seed = 0,
 ) -> ExpectedEstimate:
-    """Compare a third-order estimate with the model's, after the same binning, trend and taper.
+    """Compare a measured bispectrum, lagged cumulant or third moment with a model's prediction.
 
-    Gaps, binning and detrending bias an estimate, so the model's prediction must suffer them too.
-    Each estimator is a product of three linear filters, so its mean is its value for one feature,
-    averaged over features, integrated over their peak time and multiplied by their rate. Noisy
-    simulations give only the scatter and the goodness of fit. The model's scale is not fitted.
+    Gaps, binning and detrending bias an estimate, so the prediction goes through the same steps.
+    Each estimator is a product of three linear filters. Its mean is therefore its value for one
+    feature, averaged over features, integrated over their peak time and multiplied by their rate.
+    Simulated stars give only the scatter and the p-value. The model's scale is not fitted.
 
     Parameters
     ----------
@@ -172,9 +175,9 @@ def expected_estimate(
     model : Model
         The star whose prediction is wanted, at its own scale and rate.
     estimator : {"bispectrum", "lagged_cumulant", "third_moment"}
-        The last is that of `diagnose`: unweighted, and of one channel.
+        What to measure. The third moment is unweighted and of one channel, as in `diagnose`.
     channels : one name or three, optional
-        The model's channel for each factor.
+        The model's channel for each of the three factors in the product.
     jitter : float or dict, optional
         White noise beyond the error bars, as in `GaussianProcess`.
     lags, lag_width

@@ -35,12 +35,12 @@ class Forecast(Result):
     power, power_error : float
         The share of simulated stars that the test detects at alpha, and its binomial error.
     power_gp : float
-        The same share by the surrogates alone.
+        The same share, if the test used the Gaussian surrogates alone and no sign flips.
     nights : int
-        In the schedule.
+        The number of nights in the schedule.
     nights_needed : int
-        To reach `target_power` at the same cadence. Where it is more than the schedule has, it is
-        extrapolated: check it with the longer schedule.
+        The nights needed to reach `target_power` at the same cadence. A number above `nights` is
+        extrapolated, so check it by forecasting the longer schedule.
     settings : mapping
         The options, as they were used.
     warnings : tuple of str
@@ -102,12 +102,12 @@ def forecast(
     n_resamples: int = 999,
     rng: Seed = 0,
 ) -> Forecast:
-    """Forecast `matched_test` for a model, by simulating it at planned epochs.
+    """Forecast whether `matched_test` would detect a model's spots, at planned epochs.
 
     Parameters
     ----------
     schedule : epochs, Series or {channel: Series}
-        The values of a series are ignored.
+        The planned epochs, in days. Of a series, the times and error bars are used, not the values.
     model : Model
         The star that is assumed.
     error : float or array

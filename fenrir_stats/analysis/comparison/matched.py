@@ -83,14 +83,17 @@ def matched_test(
     n_resamples: int = 999,
     rng: Seed = 0,
 ) -> "MatchedTest":
-    """Test for the third cumulant of a model's features, against the Gaussian of its covariance.
+    """Test whether the data hold features shaped like a model's spots, and measure their rate.
 
-    The test filters the data with the shape of one feature, and asks whether the output is skewed.
-    Its statistic is S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)]. Here y is the data, Π the inverse
-    covariance with offsets and trend marginalised, g a feature that peaks at time u, E the mean
-    over features and λ their rate. S has mean 0 for a Gaussian and F for the model, so S/F is the
-    amplitude and λ/(S/F)² the rate. For the p-values S is studentised by the filter's output power,
-    which frees them of the data's scale. Time and memory are linear in the number of epochs.
+    The data are filtered with the signal of one feature, and the test asks whether the output is
+    more skewed than for a Gaussian process with the model's covariance. The statistic is
+    S = (λ/6) ∫ du E[(gᵀΠy)³ − 3 (gᵀΠg)(gᵀΠy)]. Here y is the data, Π the inverse covariance with
+    offsets and trend marginalised, g the signal of a feature that peaks at time u, E the mean over
+    features and λ their rate.
+
+    S averages 0 for a Gaussian star. If its average for the model is F, the amplitude is S/F and
+    the measured rate is λ/(S/F)². For the p-values, S is divided by an estimate of its scatter, so
+    they do not depend on the data's scale. Time and memory are linear in the number of epochs.
 
     Parameters
     ----------
@@ -101,7 +104,7 @@ def matched_test(
         Its `Spots` are matched, and the third cumulant of its other parts is allowed for. With no
         spots, its granules or impulses are matched.
     channels : str or sequence of str, optional
-        Which to use; for a lone series, which one it is.
+        The channels to use. For a single series, the channel of the model that it measures.
     refit : bool
         First fit the model's scale in each channel and a jitter for each instrument.
     jitter : float or dict, optional
@@ -111,7 +114,7 @@ def matched_test(
     exclude, transits
         As in `diagnose`.
     confidence_level : float
-        Of the intervals.
+        The probability that each interval should hold, such as 0.9.
 
     Returns
     -------
@@ -211,28 +214,29 @@ class MatchedTest(Result, TwoNulls):
     Attributes
     ----------
     pvalue : float
-        Two-sided, and the one to quote. It asks that the statistic stand out both from surrogates
-        and from sign flips.
+        The two-sided p-value to quote. It is small only if the statistic is significant against
+        both the Gaussian surrogates and the sign flips.
     pvalue_gp, pvalue_block : float or None
-        From the model's surrogates alone, and from sign flips alone.
+        The p-values from the model's surrogates alone, and from sign flips alone.
     statistic : float
-        The studentised S, in standard deviations of its draws.
+        S divided by an estimate of its scatter, in standard deviations of the surrogates' values.
     null_distribution : ndarray
-        Those draws: the statistic of each surrogate.
+        The statistic of each surrogate.
     amplitude : float
-        Of the third cumulant, where 1 is the model's own.
+        The data's third cumulant as a multiple of the model's.
     rate, visible : float
-        Features a day, and on the visible disc; infinite for an amplitude of 0 or less. Both hold
-        only for the `size_scatter` that the model assumes. Only spots have `visible`; otherwise it
-        is NaN.
+        The number of new features a day, and the mean number on the visible disc. Both are
+        infinite for an amplitude of 0 or less, and hold only for the `size_scatter` that the model
+        assumes. `visible` is NaN for a model without spots.
     amplitude_interval, rate_interval, visible_interval : (float, float)
-        From simulations of the model. An infinite upper end leaves a lower limit.
+        Intervals from simulations of the model. If the upper end is infinite, the lower end is a
+        lower limit.
     disagreement : str or None
         Why the test and the interval differ about an amplitude of 0, if they do.
     timeline : (ndarray, ndarray)
-        Peak times, and the part of `statistic` that features peaking then carry.
+        A grid of times, and the contribution to `statistic` of features that peak at each.
     model : Model
-        As tested.
+        The model as it was tested, after any refit.
     scale, jitter : mapping
         The factor on the model in each channel, and the jitters.
     planets : Orbits or None
@@ -265,7 +269,11 @@ class MatchedTest(Result, TwoNulls):
     @cached_property
     @single_threaded
     def expected_significance(self) -> float:
-        """F in Gaussian sigmas of S, near √F. Where features are rare, `statistic` is less."""
+        """The significance expected if the model is true, in Gaussian sigmas.
+
+        It is the model's mean of S divided by the scatter of S for Gaussian stars. Where features
+        are rare, `statistic` tends to be lower.
+        """
         matched, rng = self._matched, _stream(self._seed, "scale")
         drawn = null_distribution(matched.null, matched.totals, _SCALE_DRAWS, rng)
         return float(matched.normalisation.matched / np.sqrt(np.mean(drawn**2)))
@@ -273,7 +281,7 @@ class MatchedTest(Result, TwoNulls):
     @property
     @single_threaded
     def normalisation_error(self) -> float:
-        """The relative Monte Carlo error of F, and so of the amplitude."""
+        """The relative numerical error of the amplitude, from the average over features."""
         return self._matched.normalisation.relative_error
 
     @cached_property
@@ -410,7 +418,7 @@ class MatchedTest(Result, TwoNulls):
         ):
             estimate = format_number(value) if detected and np.isfinite(value) else "-"
             rows += [] if np.isnan(value) else [(name, estimate, _interval_text(interval))]
-        assumed = "The rate depends on the scatter of sizes that the model's marks assume."
+        assumed = "The rate depends on the distribution of sizes that the model assumes."
         if scatters := ", ".join(f"{scatter:g}" for scatter in self._size_scatters):
             assumed = (
                 f"The rate depends on the size scatter assumed, s = {scatters}: it goes as "
@@ -419,8 +427,9 @@ class MatchedTest(Result, TwoNulls):
         verdict = f"{finding}: p = {self.pvalue:.2g} ({self._both_nulls(settings['n_resamples'])})."
         header = ("matched test", "estimate", f"{settings['confidence_level']:.0%} interval")
         note = (
-            f"{assumed} An amplitude of 1 is the model's {self._matched.rate:.3g} a day. The "
-            f"normalisation is good to {self.normalisation_error:.1%}."
+            f"{assumed} An amplitude of 1 corresponds to the model's rate of "
+            f"{self._matched.rate:.3g} a day. The amplitude has a numerical error of "
+            f"{self.normalisation_error:.1%}."
         )
         return [
             Text(verdict, "verdict"),
@@ -436,7 +445,7 @@ class MatchedTest(Result, TwoNulls):
             return []
         rule = "p is the larger of the two in brackets"
         if len(self.settings["channels"]) == 1:
-            rule = "p comes from its surrogates instead, and can exceed both values in brackets"
+            rule = "p comes from that process's surrogates, and can exceed both values in brackets"
         text = f"A flexible Gaussian process describes the data better than the model, so {rule}."
         return [Text(text, "note")]
 

@@ -36,7 +36,8 @@ def matched_parts(model: Model, names: Sequence[str]) -> list[PoissonModel]:
             return kept
     kinds = sorted({type(part).__name__ for part in model.components})
     cause = (
-        "its features are never visible, have no amplitude there, or are as often up as down"
+        "its features are never visible, have no amplitude there, or are as often positive as "
+        "negative"
         if parts
         else f"it holds only {' and '.join(kinds)}, which is Gaussian"
     )

@@ -32,10 +32,11 @@ class MatchMap(Result, TwoNulls):
     axes : mapping
         The two named axes; ``statistic[i, j]`` is at their i-th and j-th values.
     statistic : ndarray
-        In standard deviations of the Gaussian null; NaN where nothing is visible. It is not a
-        significance: its null has long tails, and the search is not allowed for.
+        The matched statistic of each template, in standard deviations of the Gaussian null; NaN
+        where no spot is visible. Do not read it as a significance: its distribution has long tails,
+        and it is not corrected for the search.
     pvalue : float
-        Of the whole map, so corrected for the search; the larger of the next two.
+        The p-value of the whole map, corrected for the search. It is the larger of the next two.
     pvalue_gp, pvalue_block : float or None
         From surrogates alone, and from sign flips alone.
     significance : float
@@ -115,7 +116,8 @@ class MatchMap(Result, TwoNulls):
         if self.pvalue <= self.settings["alpha"] and "rise" in self.axes:
             rise, decay = self.best.values()
             if rise != decay:
-                text += f" The best match {'rises' if rise < decay else 'decays'} the faster."
+                fast, slow = ("rises", "decays") if rise < decay else ("decays", "rises")
+                text += f" The best match {fast} faster than it {slow}."
         return [Text(text)]
 
 

@@ -33,7 +33,7 @@ class BootstrapResult(Result):
     Attributes
     ----------
     statistic : float or ndarray
-        Of the series itself.
+        The statistic of the original series.
     standard_error : float or ndarray
         The standard deviation over the resamples.
     confidence_interval : tuple
@@ -105,8 +105,9 @@ def block_bootstrap(
     n_resamples, confidence_level
         The number of resamples, and the level of the interval.
     method : {"percentile", "jackknife"}
-        The interval holds the central resamples; or it is Student's t times the error from leaving
-        out one double-length block at a time. The second is wider, and nearer its nominal coverage.
+        "percentile" takes the central quantiles of the resamples. "jackknife" takes Student's t
+        times the error found by leaving out one double-length block at a time. It is wider, and
+        its coverage is closer to `confidence_level`.
     vectorized : bool
         Whether `statistic` takes many resamples at once, and an ``axis`` keyword.
     batch : int, optional

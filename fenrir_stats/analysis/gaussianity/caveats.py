@@ -31,9 +31,9 @@ def about_the_input(process: GaussianNull, alpha: float, draws: int) -> Iterator
     if (fixed := process.free.size - size) > 0:
         yield (
             WarningText(
-                f"{fixed} of {process.free.size} points fix an offset or a regressor by "
-                "themselves, so their residuals are zero and the tests leave them out. Check the "
-                "instrument labels.",
+                f"{fixed} of {process.free.size} points each fix an offset or a regressor by "
+                "themselves, as an instrument's only point does. Their residuals are zero, so "
+                "the tests leave them out. Check the instrument labels.",
                 "too_few",
             )
         )
@@ -84,9 +84,10 @@ def about_the_fit(process: GaussianNull) -> Iterator[str]:
     if process.misfit:
         planets = "" if is_light_curve(process.reduction.series) else "remove known planets, "
         yield WarningText(
-            f"{process.misfit} So the surrogates decide nothing: the kurtosis tests are left out "
-            "of the verdict, and the others must pass the sign-flip, at a cost in power. To mend "
-            f"that, {planets}give the rotation period, or pass a better null.",
+            f"{process.misfit} Gaussian stars simulated from it cannot be trusted, so the "
+            "kurtosis tests are left out of the verdict, and the other tests must also pass the "
+            f"less powerful sign-flip test. To improve the fit, {planets}give the rotation "
+            "period, or pass a better null.",
             "poor_fit",
         )
 
@@ -116,7 +117,11 @@ def planet_flags(signals: Sequence[Signal]) -> str:
 
 def about_periods(signals: Sequence[Signal]) -> Iterator[str]:
     for signal in signals:
-        hint = f"It lies at {FLAGS[signal.flag]}." if signal.flag else "A planet, or lasting spots?"
+        hint = (
+            f"It lies at {FLAGS[signal.flag]}."
+            if signal.flag
+            else "It may be a planet, or long-lived spots."
+        )
         yield (
             WarningText(
                 f"A coherent period of {signal.period:.8g} d (or an alias) holds "
@@ -159,28 +164,31 @@ def notes(
     if (size := process.time.size) < _FEW_POINTS:
         yield (
             WarningText(
-                f"Too few points: with {size}, under {_FEW_POINTS}, the tests see only gross "
-                "departures and the process is poorly known.",
+                f"Too few points: with {size}, under {_FEW_POINTS}, the tests detect only large "
+                "departures from Gaussianity, and the fitted Gaussian process is uncertain.",
                 "too_few",
             )
         )
     if blocks is None:
         yield WarningText(
-            f"There is no sign-flip: the epochs fill fewer than {MIN_BLOCKS} blocks of time.",
+            f"There is no sign-flip test, because the epochs fill fewer than {MIN_BLOCKS} blocks "
+            "of time.",
             "too_few",
         )
     elif runs(process.time, process.memory)[-1] + 1 < MIN_BLOCKS:
         yield (
             WarningText(
                 f"The sign-flip's blocks of {blocks.days:.3g} d are shorter than the correlation "
-                "calls for, so only the surrogates allow for longer memory.",
+                "of these data requires, so its p-values may be too small. Those from the "
+                "surrogates allow for the full correlation.",
                 "too_few",
             )
         )
     for signal in signals:
         if signal.flag in STELLAR:
             yield WarningText(
-                f"A strong period of {signal.period:.8g} d is {FLAGS[signal.flag]}: it stays in.",
+                f"A strong period of {signal.period:.8g} d is {FLAGS[signal.flag]}. It belongs to "
+                "the star, so it stays in the data.",
                 "signal_left",
             )
 
@@ -203,9 +211,10 @@ def about_variance(
     if exceedance(battery.scale.deviation_ratio(_without(process, wildest)), null) <= 0.05:
         yield (
             WarningText(
-                f"The variance changes with time: the scatter varies by a factor of "
-                f"{ratios[0]:.2g} (p = {pvalue:.2g}). The tests allow for a slow "
-                "change and the verdict does not count it. Test quiet and active spans apart.",
+                "The variance changes with time: the scatter varies by a factor of "
+                f"{ratios[0]:.2g} (p = {pvalue:.2g}). The tests allow for a slow change, so it "
+                "does not count as non-Gaussianity. Consider testing the quiet and active spans "
+                "separately.",
                 "changing_variance",
             )
         )

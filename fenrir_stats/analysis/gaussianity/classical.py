@@ -24,7 +24,7 @@ class ClassicalTest(Result):
     Attributes
     ----------
     name : str
-        Of the test.
+        The name of the test.
     statistic, pvalue : float
         The statistic, and its p-value under `reference`.
     reference : {"chi2(2)", "normal"}

@@ -7,7 +7,10 @@ import numpy as np
 from ...data import Series
 from ...model import RadialVelocity, Spots, Window
 
-_NOTE = "Simulated: a new spot every 5 days, lasting 15, on a star that turns in 27; noise 0.4 m/s."
+_NOTE = (
+    "Simulated: a new spot appears every 5 days and lasts 15 days, on a star that rotates in 27 "
+    "days. The noise is 0.4 m/s."
+)
 
 
 def demo_star() -> Series:

@@ -50,29 +50,31 @@ def diagnose(
 ) -> Diagnosis:
     """Test whether a Gaussian process is enough to describe a series.
 
-    Six statistics are compared with those of Gaussian surrogates at the same epochs: the skewness,
-    kurtosis, time asymmetry and bispectrum of the residuals, and their skewness and kurtosis after
-    filtering out slow signals. One verdict covers them all. A detection comes with its likely
+    A Gaussian process is fitted to the series, and Gaussian stars (the surrogates) are simulated
+    from it at the same epochs. Six statistics of the data are compared with theirs: the skewness,
+    kurtosis, time asymmetry and bispectrum of the residuals, and the skewness and kurtosis after
+    slow signals are filtered out. One p-value covers all six. A detection comes with its likely
     cause, and "no evidence" with the smallest skewness that these data would have shown.
 
     A light curve is first searched for transits and flares, and tested without them. Its quarters
-    or sectors get zero points of their own. With `null`, it is taken as it is.
+    or sectors get zero points of their own. These steps are skipped if `null` is given.
 
     Parameters
     ----------
     series : Series, or anything that `read` takes
         The measurements.
     trend_degree : int
-        Of the polynomial in time, fitted along with one offset per instrument.
+        The degree of the polynomial in time that is fitted, along with one offset per instrument.
     bin_hours : float, optional
         Average each instrument's points in bins this long; 24 gives one point a night. A light
         curve is binned by default, to follow its rotation, and 0 turns that off.
     remove_periods : float or sequence of float
         Periods in days, fitted with their first harmonic.
     regressors : optional
-        Quantities to fit, such as an activity index: column names of the file, Series or arrays;
-        one, a list or a dict. An array follows the rows as they were given to `Series`, and
-        ``series.time`` for a series read from a file.
+        Quantities whose fitted multiples are subtracted, such as an activity index. Each is the
+        name of a column of the file, a Series or an array; give one, a list or a dict. An array
+        must be in the order of the rows given to `Series`, or in the order of ``series.time`` if
+        the series was read from a file.
     planets : sequence, "auto" or Orbits
         Keplerian orbits to fit and remove: their rough periods in days, "auto" for a blind search,
         or anything else that `fit_planets` takes or returns.
@@ -85,7 +87,8 @@ def diagnose(
         Known transits to mask, each with its "period" in days, a "transit_time" and its
         "duration_hours".
     rotation_period : float, optional
-        In days. The fitted process gets a rotation term near it, and blocks span two rotations.
+        The star's rotation period in days, if known. The fitted process gets a quasi-periodic term
+        near it, and the blocks of the sign-flip test span two rotations.
     null : spleaf Cov or GaussianProcess, optional
         The process to test against, on ``series.time``. By default one is fitted.
     alpha : float

@@ -33,17 +33,18 @@ class NullTest(Result, TwoNulls):
     Attributes
     ----------
     name : str
-        Of the test, as in ``Diagnosis.tests``.
+        The name of the test, as in ``Diagnosis.tests``.
     statistic : float
-        Of the data. For a filtered test it is in standard deviations of the surrogates.
+        The data's value. For a filtered test it is in standard deviations of the surrogates.
     pvalue_in_verdict : float
-        From surrogates, after dividing by a slowly varying local standard deviation.
+        The p-value that enters the verdict. It comes from surrogates, after the residuals are
+        divided by a slowly varying local standard deviation.
     pvalue : float
-        A more cautious one: the larger of `pvalue_gp` and `pvalue_block`.
+        A more cautious p-value: the larger of `pvalue_gp` and `pvalue_block`.
     pvalue_gp : float
-        From Gaussian surrogates.
+        The p-value from simulated Gaussian stars alone.
     pvalue_block : float or None
-        From the block sign-flip, where that applies.
+        The p-value from giving random signs to blocks of time. The kurtosis tests have none.
     pvalue_white : float
         What a test that assumes white noise would claim. Do not quote it.
     null_distribution : ndarray

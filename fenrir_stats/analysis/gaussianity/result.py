@@ -40,10 +40,11 @@ class Diagnosis(Report):
     verdict : str
         "non-gaussian" when `pvalue` ≤ alpha, otherwise "no-evidence".
     pvalue : float
-        Over all the tests, corrected for their number. It is always of all the data.
+        The p-value to quote. It covers all the tests and is corrected for their number. It always
+        describes all the data, including any outliers.
     cause : str or None
-        Of a detection: "activity", "outliers", "jump", "periodic" or "unclear"; in a light curve
-        also "transits" or "flares".
+        The likely cause of a detection: "activity", "outliers", "jump", "periodic" or "unclear";
+        in a light curve also "transits" or "flares". None if there is no detection.
     outliers : tuple of Outlier
         One for each outlying point or night.
     jump : Jump or None
@@ -60,10 +61,10 @@ class Diagnosis(Report):
         The transits, flares and bins of a light curve; None for other data, and for photometry
         with a cadence of ten hours or more.
     tests : mapping
-        A `NullTest` by name, or None for a test that the epochs cannot support. Like all that
-        follows, they are of a light curve without its transits and flares.
+        A `NullTest` by name, or None for a test that the epochs cannot support. For a light
+        curve, this and the attributes below describe the data without the transits and flares.
     moments : Moments
-        Of `residuals`.
+        The moments of `residuals`, with their errors.
     variance_change : mapping
         "std_ratio", the largest local scatter over the smallest, and its "pvalue".
     null : mapping
@@ -71,9 +72,9 @@ class Diagnosis(Report):
     residuals : Series
         The binned series less its offsets, trend, planets, periods and regressors.
     standardised : ndarray
-        What was tested: each residual over its own expected standard deviation.
+        What was tested: each residual divided by its expected standard deviation.
     warnings, notes : tuple of str
-        What you can act on; and what you cannot, but should know.
+        Warnings name something that you can act on. Notes are for information.
     settings : mapping
         The options, with the lengths and filters that were chosen.
     """
@@ -270,20 +271,21 @@ class Diagnosis(Report):
             Section(
                 "The tests",
                 self._plot_tests,
-                "Each statistic of the data (orange line) among those of simulated Gaussian stars, "
-                "the surrogates (grey), or of sign flips where the title says so. The dark tails "
-                "are as extreme as the data, and their share is the p in the verdict. A slowly "
-                "changing variance is divided out first, so a line can differ from the table's "
-                "statistic. A filtered statistic is the most extreme of several filters, so its "
-                "null has two humps.",
+                "In each panel, the orange line is the data's statistic. The grey histogram is "
+                "that of simulated Gaussian stars (the surrogates), or of sign flips where the "
+                "title says so. The dark tails are more extreme than the data, and their "
+                "fraction is the p in the verdict. A slowly changing variance is divided out "
+                "first, so a line can differ from the table's statistic. A filtered statistic is "
+                "the most extreme of several filters, so its histogram has two humps.",
                 [self._test_table(), Text(self._method(), "note")],
             ),
             Section(
                 "The distribution of the residuals",
                 self._plot_distribution,
-                "Each residual over its expected deviation, beside a Gaussian (black). On the "
-                "right, skewness bends the points into an arc, and heavy tails into an S. "
-                "Correlated noise does some of this by chance, which the tests allow for.",
+                "Each residual divided by its expected standard deviation, beside a Gaussian "
+                "(black). On the right, skewness bends the points into an arc, and heavy tails "
+                "into an S. Correlated noise does some of this by chance, which the tests allow "
+                "for.",
                 self.moments._blocks(self.residuals.unit),
             ),
             *planet_sections(self.planets),
@@ -385,7 +387,9 @@ class Diagnosis(Report):
                 + ", smoothly"
                 * spin["smooth"]
             )
-        phases = " What this misses of the data's spectrum is kept, with random phases."
+        phases = (
+            " The surrogates also copy the rest of the data's power spectrum, with random phases."
+        )
         return (
             f"Surrogates, fitted to the data: {'; '.join(terms)}."
             + phases * self.null["phase_randomised"]
@@ -397,10 +401,12 @@ class Diagnosis(Report):
         if settings["block_days"] is not None:
             flips = f"{settings['n_blocks']} sign-flip blocks of {settings['block_days']:.3g} d"
         return (
-            "The p-values in the verdict allow for a slowly changing variance; the next two are "
-            f"of each null alone ({settings['n_resamples']} draws, resolution "
+            "The column 'p in verdict' allows for a slowly changing variance. The next two "
+            "compare the data with simulated Gaussian stars alone, and with sign flips alone "
+            f"({settings['n_resamples']} draws, resolution "
             f"{1 / (1 + settings['n_resamples']):.1g}; {flips}). The last column ignores "
-            "correlation: do not quote it. The filtered statistics are in standard deviations, "
-            f"for the best of {len(settings['filters'])} filters. The tests divide each residual "
-            "by its expected deviation and the moments do not, so their values differ."
+            "correlation: do not quote it. Each filtered statistic is that of the most extreme "
+            f"of {len(settings['filters'])} filters, in standard deviations. The tests divide "
+            "each residual by its expected standard deviation and the table of moments does not, "
+            "so their values differ."
         )

@@ -29,9 +29,9 @@ class CrossMoments:
     correlation : float
         The mean of v i.
     pvalue : float
-        Of the larger of the two, for this indicator alone.
+        The p-value of the more extreme of the two moments, for this indicator alone.
     pvalue_corrected : float
-        The same, allowing for every other test of the result.
+        That p-value, corrected for all the other tests in the result.
     n_shared : int
         The number of epochs that the two channels share.
     """

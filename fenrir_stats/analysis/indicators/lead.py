@@ -30,7 +30,9 @@ _LEFT, _DRIFT_DAYS = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.0), 100.0
 
 @dataclass(frozen=True)
 class Lead:
-    """How far the velocity is ahead of an indicator, or of its opposite if they are anticorrelated.
+    """The time by which the velocity leads an indicator.
+
+    If the two are anticorrelated, the indicator's sign is reversed first.
 
     Attributes
     ----------
@@ -39,15 +41,15 @@ class Lead:
     degrees, degrees_error : float
         The same in degrees of rotation; NaN without a rotation period.
     pvalue : float
-        Two-sided, against no lead, for this indicator alone.
+        The two-sided p-value of a zero lead, for this indicator alone.
     pvalue_corrected : float
-        The same, allowing for the other indicators' leads by Holm's rule.
+        That p-value, corrected for the number of indicators by Holm's method.
     sense : int
         +1 if the velocity rises with the indicator, else -1.
     sense_pvalue : float
-        Against no such relation.
+        The p-value of there being no correlation between the velocity and the indicator.
     related : bool
-        Whether that p-value is below alpha. Otherwise the size of the lead means little.
+        Whether `sense_pvalue` is below alpha. Otherwise the size of the lead means little.
     """
 
     days: float
@@ -178,7 +180,7 @@ def features_from(lead: Lead | None, name: str, is_flux: bool, alpha: float) -> 
     if is_flux and not related:
         return "undecided", f"the velocity does not follow {name} (p = {lead.sense_pvalue:.2g})"
     if not is_flux and related and lead.sense < 0:
-        return "undecided", f"the velocity falls as {name} rises, against what the argument assumes"
+        return "undecided", f"the velocity falls as {name} rises, but the method needs both to rise"
     if lead.pvalue > alpha:
         return "undecided", f"no lead or lag on {name} is significant (p = {lead.pvalue:.2g})"
     # An area is known to be positive, even where the velocity shows only its slope.

@@ -36,19 +36,19 @@ class ChannelResult(Result):
     Attributes
     ----------
     verdict, pvalue, cause
-        Of this channel alone, as `diagnose` gives them: for the velocity, to the last digit. An
+        The results of `diagnose` for this channel alone; for the velocity they are identical. An
         indicator's cause is "activity" only if `pvalue_corrected` is significant too.
     pvalue_corrected : float
-        Allowing for the other channels and the cross moments.
+        `pvalue`, corrected for testing all the channels and cross moments.
     skewness : float
-        Of the standardised residuals, over their local standard deviation.
+        The skewness of the standardised residuals, after division by their local scatter.
     tests : mapping
         The p-value of each test in the verdict.
     lead : Lead or None
-        Of the velocity over this channel. None for the velocity itself, and where the two share too
-        few epochs.
+        The velocity's lead over this channel. None for the velocity itself, and where the two
+        share too few epochs.
     cross_moments : CrossMoments or None
-        With the velocity; None in the same cases.
+        This channel's third moments with the velocity; None in the same cases as `lead`.
     residuals : Series
         The series that was tested.
     """
@@ -107,8 +107,8 @@ class Indicators(Report):
     Attributes
     ----------
     pvalue : float
-        Of all channels and cross moments together. Leads do not enter, since Gaussian channels can
-        lag.
+        The p-value to quote, for all the channels and cross moments together. Leads do not enter
+        it, since one Gaussian channel can lag another.
     verdict : str
         "non-gaussian" when `pvalue` ≤ alpha, otherwise "no-evidence".
     channels : mapping
@@ -116,11 +116,11 @@ class Indicators(Report):
     features : str
         "spots", "faculae" or "undecided".
     tracer : str or None
-        The indicator on which that rests, if any is suitable.
+        The indicator from which `features` was decided, if any is suitable.
     features_pvalue : float or None
-        Of the lead over `tracer`.
+        The p-value of the velocity's lead over `tracer`.
     rotation_period : float or None
-        Given or fitted, in days, for the leads in degrees.
+        The period in days, given or fitted, with which leads are converted to degrees.
     planets : Orbits or None
         The orbits that were removed from the velocity.
     settings : mapping
@@ -211,7 +211,8 @@ class Indicators(Report):
         channels = Section(
             "Each channel",
             lambda: draw_series(series),
-            "The residuals of each channel against time, with the p of its own verdict.",
+            "The residuals of each channel against time, with the p-value of that channel tested "
+            "alone.",
             [Table(_HEADER, [one._row(name) for name, one in self.channels.items()])],
         )
         pairs = Section(
@@ -223,8 +224,9 @@ class Indicators(Report):
         delays = Section(
             "Which comes first",
             lambda: draw_leads(None, leads, f"features: {self.features}"),
-            "How far the velocity is ahead of each indicator that is related to it, with one "
-            "standard error. Over an index of area, dark spots put it ahead and faculae behind.",
+            "The time by which the velocity leads each indicator that it is correlated with, and "
+            "its standard error. If the indicator follows the area of the active regions, dark "
+            "spots give a positive lead and faculae a negative one.",
         )
         shown = [channels] + [pairs] * bool(self._pairs) + [delays] * bool(leads)
         return shown + planet_sections(self.planets)
@@ -246,9 +248,10 @@ class Indicators(Report):
             return None
         follows = "rises" if kind_of(self.tracer) != "flux" else "changes"
         text = (
-            f"This assumes that {self.tracer} {follows} in proportion to the projected area of the "
-            "active regions, with no delay of its own, and that the regions inhibit the convective "
-            "blueshift. It tells which kind dominates the velocity, not which covers more area."
+            f"This assumes that {self.tracer} {follows} in proportion to the projected area of "
+            "the active regions, with no delay of its own, and that the regions inhibit the "
+            "convective blueshift. The answer says whether spots or faculae dominate the "
+            "velocity, not which cover more area."
         )
         if kind_of(self.tracer) == "width":
             text += " A line's width follows that area only roughly: log R'HK is safer."
@@ -280,24 +283,25 @@ class Indicators(Report):
             n for n, c in self.channels.items() if c.lead and c.lead.related and c.lead.sense < 0
         ]
         notes = [
-            "The verdict and p are of each channel alone; 'p corr.' and 'p cross' allow for all "
-            "channels and cross moments "
-            f"(resolution {1 / (1 + self.settings['n_resamples']):.1g}). The cross moments vvi and "
-            "vii are the means of v² i and v i², for the velocity v and the indicator i at unit "
-            f"variance, less a running mean of {RUNNING_MEAN:g} d. The lead is positive if the "
-            "velocity is ahead, and 'p lead' allows for the other leads. The indicator for spots "
-            "or faculae is chosen beforehand, so its p needs no correction."
+            "The columns 'verdict' and 'p' test each channel alone. 'p corr.' and 'p cross' are "
+            "corrected for testing all the channels and cross moments (resolution "
+            f"{1 / (1 + self.settings['n_resamples']):.1g}). The cross moments vvi and vii are "
+            "the means of v² i and v i². Here v is the velocity and i the indicator, each with a "
+            f"running mean of {RUNNING_MEAN:g} d subtracted and scaled to unit variance. The lead "
+            "is positive if the velocity is ahead, and 'p lead' is corrected for the number of "
+            "indicators. The indicator that decides between spots and faculae is chosen "
+            "beforehand, so its p-value needs no correction."
         ]
         if opposed:
             notes.append(
-                f"The velocity falls with a rise in {listed(opposed, 12)}: there the lead is over "
-                "the indicator's opposite."
+                f"The velocity falls with a rise in {listed(opposed, 12)}. For those, the lead is "
+                "measured against the indicator with its sign reversed."
             )
         indicators = list(self.channels.items())[1:]
         if apart := [n for n, c in indicators if c.lead is None or c.cross_moments is None]:
             notes.append(
-                f"A lead needs ten separate nights, and cross moments {FEWEST_SHARED} epochs, "
-                f"shared with the velocity: there are too few for {listed(apart, 12)}."
+                f"The velocity shares too few epochs with {listed(apart, 12)}. A lead needs ten "
+                f"separate nights, and cross moments need {FEWEST_SHARED} epochs."
             )
         errors = [
             f"{name} ({column.get('error') or 'no errors'})"

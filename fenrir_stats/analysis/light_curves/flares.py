@@ -31,7 +31,7 @@ class Flare:
     Attributes
     ----------
     time : float
-        Of its first bright point.
+        The time of its first bright point.
     start, end : float
         The times between which points were left out.
     sigma : float

@@ -22,11 +22,11 @@ class LightCurve(Result):
     Attributes
     ----------
     series : Series
-        At the full cadence, with each quarter or sector labelled as an instrument.
+        The light curve at full cadence, with each quarter or sector labelled as an instrument.
     kept : ndarray of bool
         Which of its points were analysed.
     transits : tuple of Transit
-        Those that were found. Any that you gave are masked, and not listed.
+        The planets that were found. Any that you gave are masked, and not listed.
     flares : tuple of Flare
         In order of time.
     bin_hours : float or None
@@ -135,7 +135,8 @@ class LightCurve(Result):
 
     def _section(self) -> Section:
         caption = "The light curve at its full cadence. The orange points were left out."
-        caption += " Below, each transit is shown less the line through its neighbours." * bool(
-            self.transits
-        )
+        caption += (
+            " Below, each transit is shown after subtracting a straight line fitted to the "
+            "points on either side."
+        ) * bool(self.transits)
         return Section("The light curve", self.plot, caption, self._transit_table())

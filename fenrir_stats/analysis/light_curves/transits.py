@@ -40,7 +40,7 @@ class Transit:
     transit_time : float
         The middle of one transit.
     duration_hours : float
-        Of the mask, which is somewhat longer than the transit.
+        The length of the mask, which is somewhat longer than the transit.
     n_transits : int
         How many were observed.
     sigma : float

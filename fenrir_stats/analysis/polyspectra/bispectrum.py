@@ -55,10 +55,12 @@ def bispectrum(
     series : Series, or {channel: Series}
         Channels may have different epochs.
     channels : three names, optional
-        Of the factors at f1, f2 and f1 + f2. Two channels a, b default to (a, a, b).
+        The channel taken at f1, at f2 and at f1 + f2. For two channels a and b, the default is
+        (a, a, b).
     segment_days : float, optional
-        Longer segments resolve finer, and leave fewer to average. By default about twenty fit;
-        given `rotation_period`, they span up to four rotations.
+        The length of a segment. Longer ones give a finer frequency resolution, but fewer segments
+        to average. By default about twenty fit in the series; given `rotation_period`, each spans
+        up to four rotations.
     overlap : float
         The share of a segment that the next one repeats.
     taper : {"hann", "sine", None}
@@ -66,7 +68,7 @@ def bispectrum(
     max_frequency : float, optional
         The highest f1 + f2, in cycles per day; by default 1 / (2 × the median spacing).
     weights : {"total", "errors", None}
-        1/(error² + the star's own variance), 1/error², or equal.
+        The weight of each point: 1/(error² + the star's own variance), 1/error², or equal weights.
     prewhiten : bool or float
         First filter out what the null predicts, such as a slow cycle, and smooth over this many
         days; True takes about the cadence. The values then have unit variance, and the map is that

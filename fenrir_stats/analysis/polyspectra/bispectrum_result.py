@@ -46,7 +46,7 @@ class Bispectrum(Report):
     standard_error : mapping
         Block-bootstrap errors of those four, by name.
     pvalue : float
-        Of the whole map; the larger of the two in `significance`.
+        The p-value of the whole map: the larger of those from surrogates and from sign flips.
     significance : MapSignificance
         The p-values of the map and of each cell.
     planets : Orbits or None
@@ -223,7 +223,7 @@ class Bispectrum(Report):
                 [block for block in self._blocks()[1:] if block not in planets],
             ),
             Section(
-                "The shape that they make",
+                "The shape of the coupled waves",
                 lambda: drawn.draw_map(phase=True),
                 "The biphase is 0° for sharp peaks, ±180° for sharp dips, and ±90° for a sawtooth. "
                 "It means something only in the outlined cells.",
@@ -231,9 +231,10 @@ class Bispectrum(Report):
             Section(
                 "Power and aliases",
                 drawn.draw_spectra,
-                "Above, the power spectrum, with lines at the harmonics of the rotation if its "
-                "period was given. Below, the share of a signal's power that the sampling moves by "
-                "each shift in frequency. A peak above the dotted line can copy a feature.",
+                "Above: the power spectrum, with lines at the harmonics of the rotation if its "
+                "period was given. Below: the spectral window, which is the fraction of a "
+                "signal's power that the sampling shifts by each frequency. A peak above the "
+                "dotted line can copy a feature to another frequency.",
             ),
             *planet_sections(self.planets),
         ]

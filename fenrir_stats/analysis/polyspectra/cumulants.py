@@ -138,11 +138,12 @@ def lagged_cumulant(
     transits: Any = (),
     rng: Seed = 0,
 ) -> CumulantMap:
-    """Measure κ(0, τ1, τ2) on a grid of lags or, given `fixed_lag`, the slice κ(0, τ1, τ2, τ3).
+    """Measure the third cumulant on a grid of two lags or, given `fixed_lag`, the fourth.
 
-    The third cumulant is the weighted mean of r(t) r(t + τ1) r(t + τ2), for residuals r. As epochs
-    are uneven, a lag τ stands for a slot of lags about τ. The fourth has its Gaussian part, three
-    products of covariances, removed. Both compare with ``model.cumulant(0, τ1, τ2, ...)``.
+    The third cumulant is the weighted mean of r(t) r(t + τ1) r(t + τ2), for the residuals r and
+    lags τ1 and τ2. Since the epochs are uneven, each lag stands for a narrow bin of lags. The
+    fourth cumulant has one more factor, r(t + τ3), and its Gaussian part is subtracted. Their
+    counterpart in a model is ``model.cumulant(0, τ1, τ2, ...)``.
 
     Parameters
     ----------
@@ -153,11 +154,12 @@ def lagged_cumulant(
     fixed_lag : float, optional
         τ3, in days.
     channels : three or four names, optional
-        Of the factors at t and at each lag.
+        The channel taken at t and at each lag.
     lag_width : float, optional
-        The full width of a slot; by default the step of `lags`.
+        The full width of a bin of lags; by default the step of `lags`.
     block_days : float, optional
-        Of the bootstrap; by default from a fitted Gaussian process, and at least the longest lag.
+        The length of the bootstrap's blocks. By default it comes from a fitted Gaussian process,
+        and is at least the longest lag.
     weights, prewhiten, trend_degree, bin_hours, remove_periods, regressors, planets, circular, rng
         As in `bispectrum`.
     exclude, transits
@@ -231,11 +233,12 @@ def trispectrum(
     n_resamples: int = 999,
     rng: Seed = 0,
 ) -> CumulantMap:
-    """Measure the slice T(f1, f2, −f2): how the powers at f1 and at f2 vary together.
+    """Measure how the powers at two frequencies f1 and f2 rise and fall together.
 
-    The Gaussian part, three products of spectra, is removed. Segments with different gaps leave a
-    bias, so the mean over Gaussian surrogates is removed too. The result compares with
-    ``model.polyspectrum(f1, f2, -f2, channels=(a, b, b, a))``. Segments do not overlap.
+    This is the slice T(f1, f2, −f2) of the trispectrum T, with its Gaussian part subtracted.
+    Segments with different gaps leave a bias, so the mean over Gaussian surrogates is subtracted
+    too. Segments do not overlap. The counterpart in a model is
+    ``model.polyspectrum(f1, f2, -f2, channels=(a, b, b, a))``.
 
     Parameters
     ----------
@@ -291,7 +294,10 @@ def trispectrum(
         return [s * scale for s, scale in zip(transform(binned)[:2], scales, strict=True)]
 
     for_draws, for_errors = check.generator(rng).spawn(2)
-    data.warn_of_misfit("So the bias that its surrogates measure may be wrong.")
+    data.warn_of_misfit(
+        "The bias that is subtracted from this estimate comes from that process, so it may be "
+        "wrong."
+    )
     draws = data.surrogates(count, for_draws, transform.frequency.size**2)
     bias = sum(power_cumulant(*scaled(batch)).sum(axis=0) for batch in draws) / count
     spectra = scaled(data.observed)

@@ -40,11 +40,12 @@ def geometry_map(
     model : Spots, or a sum with one Spots in it
         In each cell, its inclination and latitude are replaced by the cell's.
     quantity : {"coefficient", "skewness", "bispectrum"}
-        The paper's ``s(kω, lω) = a_k a_l conj a_(k+l)`` for one feature with no window, where the
-        a_k are its Fourier coefficients; the skewness; or the full bispectrum at one point.
+        What to map. "coefficient" is Hara & Delisle's ``s(kω, lω) = a_k a_l conj a_(k+l)``, where
+        ω is the rotation frequency and the a_k are the Fourier coefficients of one feature that
+        neither grows nor fades. "bispectrum" is the full bispectrum at one pair of frequencies.
     harmonics : (int, int), or a list of such pairs
-        k and l, of either sign. A list gives one map a pair, along a new first axis of the arrays,
-        and `plot` then draws them in a grid.
+        The harmonics k and l, of either sign. A list gives one map for each pair, along a new
+        first axis of the arrays, and `plot` then draws them in a grid.
     frequencies : (float, float), optional
         For the bispectrum, in cycles per day. By default k and l over the rotation period.
     channels : str or three str, optional
@@ -138,7 +139,7 @@ def model_bispectrum(
         Both axes, in cycles per day. By default 256 steps up to 4.5 times the rotation frequency,
         or up to one cycle per lifetime if there are no spots.
     channels : str or three str, optional
-        Of the factors at f1, f2 and f1 + f2; by default the model's first.
+        The channel taken at f1, at f2 and at f1 + f2; by default the model's first.
 
     Returns
     -------
@@ -188,10 +189,10 @@ def bispectrum_error_ratio(
     harmonics : int
         k and l run from 1 to this.
     accuracy : float
-        σ as a share of a coefficient.
+        The error σ, as a fraction of a Fourier coefficient.
     relative_to : {"largest", "each"}
-        Of the largest coefficient with k ≥ 1, or of each coefficient itself. The paper's 15% can be
-        read either way.
+        Whether σ is that fraction of the largest coefficient with k ≥ 1, or of each coefficient
+        itself. Hara & Delisle's accuracy of 15% can be read either way.
     channels : str, optional
         By default the model's first.
 

@@ -289,7 +289,7 @@ class ModelLag(_Map):
 
     @property
     def lead(self) -> float:
-        """Degrees of rotation, within ±90, by which the first leads `sign` times the second."""
+        """The first channel's lead over `sign` times the second, in degrees from -90 to 90."""
         return float(np.angle(self.sign * self.value, deg=True))
 
     @property

@@ -51,8 +51,9 @@ class Model:
         """Return the joint cumulant of the channels at n times, which broadcast.
 
         One time gives the mean and two the covariance; from three on, a Gaussian process gives 0.
-        It is ``∫ λ(u) E[Π_j g_j(t_j - u)] du``, in the product of the channels' units, for features
-        that appear at times u at the rate λ. g_j is one's response in channel j, and E the mean.
+        At the times t_j it is ``∫ λ(u) E[Π_j g_j(t_j - u)] du``, in the product of the channels'
+        units. Here features appear at times u at the rate λ, g_j is a feature's signal in channel
+        j, Π is a product, and E is the mean over features.
 
         Parameters
         ----------
@@ -196,8 +197,9 @@ class Model:
         signals : dict
             One array for each channel, all driven by the same features.
         features : dict
-            If asked for: the columns ``component``, ``realization`` and ``time``, then the marks.
-            A mark that a component does not have is NaN.
+            If asked for: the columns ``component``, ``realization`` and ``time``, then the marks,
+            which are a feature's random properties, such as its size. A mark that a component does
+            not have is NaN.
 
         Examples
         --------

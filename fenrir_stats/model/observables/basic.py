@@ -87,7 +87,11 @@ class Channel:
 
 @dataclass(frozen=True)
 class RadialVelocity(Channel):
-    """The flux-weighted velocity: ``l(J) J (convective J + photometric b(J) sin i cos δ sin φ)``.
+    """The effect of one feature on the star's radial velocity.
+
+    It is ``l(J) J (convective J + photometric b(J) sin i cos δ sin φ)``. Here J is the cosine of
+    the feature's angle from the centre of the disc, l the limb darkening and b the brightening law
+    of `Spots`. The star has the inclination i, and the feature the latitude δ and longitude φ.
 
     Parameters
     ----------
@@ -139,7 +143,10 @@ class RadialVelocity(Channel):
 
 @dataclass(frozen=True)
 class Flux(Channel):
-    """The change in brightness: ``amplitude l(J) b(J) J``.
+    """The effect of one feature on the star's brightness.
+
+    It is ``amplitude l(J) b(J) J``. Here J is the cosine of the feature's angle from the centre of
+    the disc, l the limb darkening and b the brightening law of `Spots`.
 
     Parameters
     ----------
@@ -176,7 +183,10 @@ class Flux(Channel):
 
 @dataclass(frozen=True)
 class ProjectedArea(Channel):
-    """The area seen, ``amplitude l(J) J``: a stand-in for log R'HK or unsigned magnetic flux.
+    """The projected area of one feature: a stand-in for log R'HK or unsigned magnetic flux.
+
+    It is ``amplitude l(J) J``. Here J is the cosine of the feature's angle from the centre of the
+    disc, and l the limb darkening.
 
     Parameters
     ----------

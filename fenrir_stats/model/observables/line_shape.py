@@ -18,7 +18,10 @@ _QUANTITIES = ("contrast", "rv", "width")
 
 @dataclass(frozen=True, kw_only=True)
 class LocalLine:
-    """The line ``flux (1 - contrast exp(-(v - shift J)² / 2 width²))`` of a patch of the surface.
+    """The spectral line of a patch of the surface.
+
+    At the velocity v it is ``flux (1 - contrast exp(-(v - shift J)² / 2 width²))``, where J is the
+    cosine of the patch's angle from the centre of the disc.
 
     Parameters
     ----------

@@ -22,8 +22,9 @@ from ..core.window import INTEGRATED_DEPTH, SIMULATED_DEPTH, Window, checked_win
 class Granulation(PoissonModel):
     """Packets of granules: a place on the star makes granule after granule for a while.
 
-    A packet that starts at u adds ``A amplitude Σ_i W(t - u - v_i)`` to a channel, where the v_i
-    are Poisson times between 0 and `duration`. The star does not turn during a packet.
+    A packet of size A that starts at time u adds ``A amplitude Σ_i W(t - u - v_i)`` to a channel.
+    Here W is the `window`, and the v_i are the random (Poisson) times of its granules, between 0
+    and `duration`. The star's rotation during a packet is neglected.
 
     Parameters
     ----------

@@ -62,7 +62,7 @@ def test_limits_need_a_sharp_peak_and_a_small_corrected_pvalue(pvalue, width, li
         (0.08, 0.06, 2, 0.1, "from about p = 0.1"),
         (0.08, 0.002, 2, 0.1, "stretches of time agree"),
         (0.35, 0.02, 2, 0.3, "stretches of time agree"),
-        (0.35, 0.3, 1, 0.3, "loud stretches"),
+        (0.35, 0.3, 1, 0.3, "a few stretches of high variance"),
     ],
 )
 def test_every_disagreement_is_explained(pvalue, pvalue_gp, statistic, lowest, words):

@@ -48,7 +48,7 @@ WARNINGS = {
     "fitted process describes the data badly": ((UNEVEN, np.sin(UNEVEN**2 / 300)), {}),
     "error bars are larger": ((TIME, NOISE, 10), {}),
     "19 resamples are too few": ((TIME, NOISE), {"n_resamples": 19}),
-    "1 of 300 points fix an offset": ((TIME, NOISE, 1, np.where(ONE, "B", "A")), {}),
+    "1 of 300 points each fix an offset": ((TIME, NOISE, 1, np.where(ONE, "B", "A")), {}),
     "All 20 values of B are equal": ((TIME, NOISE * (TIME > 20), 1, ["B"] * 20 + ["A"] * 280), {}),
     "1 of 300": ((TIME, np.where(ONE, np.nan, NOISE)), {}),
     "Dropped 1 of 300.*'S'": ((TIME, NOISE), {"regressors": {"S": np.where(ONE, np.nan, RED)}}),

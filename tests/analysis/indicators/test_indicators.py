@@ -136,7 +136,7 @@ def test_a_bisector_decides_nothing_and_other_years_give_no_lead():
     assert (result.features, result.tracer) == ("undecided", None)
     assert result.channels["bis"].lead is result.channels["bis"].cross_moments is None
     assert any("'rhk' cannot be tested" in text for text in result.warnings)
-    assert "too few for bis" in " ".join(str(result).split()) and result.plot().size == 4
+    assert "too few epochs with bis" in " ".join(str(result).split()) and result.plot().size == 4
     with pytest.raises(fs.InputError, match="tracer"):
         fs.indicators(channels, tracer="rv")
 

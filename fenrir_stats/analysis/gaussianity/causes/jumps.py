@@ -50,7 +50,7 @@ class Jump:
     size, size_error : float
         In the unit of the series.
     gain : float
-        In log likelihood, over a Gaussian process with no step.
+        The increase in log likelihood when the step is fitted.
     known_event : str or None
         A known intervention on a spectrograph that fell between those epochs.
     """
