@@ -33,10 +33,12 @@ def simulation(run: Run) -> list[str]:
     return [
         "## The simulation at 1.2 regions a day",
         table(header, [("Paper", "1.237", "1.02", "", f"{1.02 / 1.237**3:.3f}", ""), *rows]),
-        f"Ours are the mean and deviation over {count:,} realisations of 20 years; the paper has "
-        "one. It gives no amplitude, so we set ours to give 1.237 m/s: that match is no test, "
-        "and the verdict is on the skewness. This depends on the spread of sizes, which is not "
-        "given either, so the paper's match to the Sun's third moment does not measure the rate.",
+        f"Our rows give the mean and standard deviation of {count:,} simulations of 20 years "
+        "each. The paper has one simulation. It does not give the spots' amplitude, so we chose "
+        "ours to reproduce its scatter of 1.237 m/s, and the last column compares only the "
+        "skewness. The skewness depends on the scatter of the spots' sizes, which the paper does "
+        "not give either. Its agreement with the Sun's third moment is therefore no measurement "
+        "of the rate.",
     ]
 
 
@@ -59,8 +61,10 @@ def kernels() -> list[str]:
     return [
         "## The window kernels",
         table(("Window", "The paper's formula", "Its rank", "Our rank"), rows),
-        "The formulas are compared with `covariance` at lags up to 59 d, for a decay of 15 d. Our "
-        "rank is that of an off-diagonal block of the covariance matrix.",
+        "The window is the rise and decay of one feature. The paper's formula for its covariance "
+        "is compared with our `covariance` at lags up to 59 d, for a decay of 15 d. The rank is "
+        "the number of terms that spleaf needs for that covariance. We measure it as the rank of "
+        "an off-diagonal block of the covariance matrix.",
     ]
 
 
@@ -74,10 +78,16 @@ def bispectra() -> list[str]:
     lowest = "never negative" if real.min() > -1e-9 * real.max() else f"at least {real.min():.1e}"
     return [
         "## The model's bispectrum",
-        "The paper finds several coefficients above three times their error. With k ≤ l ≤ 5:",
+        "The paper finds that several [bispectral "
+        "coefficients](maps.md#the-bispectrum-over-its-error) of a spot exceed three times their "
+        "error, if its Fourier coefficients are known to 15%. We try both readings of that "
+        "accuracy, and both of the paper's ratios between the two RV effects, for all pairs of "
+        "harmonics up to the fifth:",
         table(("Errors", "Spot", "Largest ratio", "Ratios above 3"), rows),
-        "So its claim needs each harmonic, however weak, known to 15% of itself. White noise gives "
-        "all harmonics the same error, as in the first two rows.",
-        "It also finds that the real part of s(ω, ω) does not average out over latitude. Over "
-        f"every degree of inclination and latitude, ours is {lowest} and at most {real.max():.1e}.",
+        "The paper's result therefore requires each harmonic, however weak, to be known to 15% "
+        "of its own amplitude. White noise instead gives all harmonics the same error, as in the "
+        "first two rows.",
+        "The paper also finds that the real part of the coefficient s(ω, ω), at the rotation "
+        "frequency ω, does not average to zero over latitude. We agree: on a one-degree grid of "
+        f"inclination and latitude, it is {lowest} and at most {real.max():.1e}.",
     ]

@@ -25,13 +25,9 @@ def _number(value: float) -> str:
     return np.format_float_positional(value, 2, fractional=False, trim="-")
 
 
-def _p(pvalue: float) -> str:
+def _with_sigmas(pvalue: float) -> str:
+    """Return a p-value in the paper's terms too. Simulated ones are not calibrated so far out."""
     return f"{_number(pvalue)} ({norm.isf(pvalue / 2):.1f}σ)"
-
-
-def _span(pvalues: list[float]) -> str:
-    sigmas = dict.fromkeys(f"{sigma:.1f}σ" for sigma in sorted(norm.isf(np.array(pvalues) / 2)))
-    return " to ".join(sigmas)
 
 
 def _over_blocks(sun: Sun) -> str:
@@ -49,20 +45,23 @@ def _five_highest(sun: Sun) -> str:
 
 
 def significance(run: Run) -> list[str]:
-    suns = _suns(run)
     return [
         "## How significant is the Sun's non-Gaussianity?",
-        "The paper finds a skewness of 5σ against white noise, warns that correlation lowers this, "
-        "and leaves the question open. **The verdict of `fs.diagnose`, which assumes no model of "
-        f"the star, is at {_span([s.report.pvalue for s in suns])}. A test matched to the shape of "
-        f"active regions reaches {_span([s.matched.pvalue for s in suns])}.** Both allow for "
-        "correlation, and for a variance that follows the cycle. They are evidence of the skew "
-        "that spots predict, and short of 5σ.",
-        f"Each series has lost a polynomial of degree {TREND_DEGREE}, as in the paper. P-values "
-        f"are two-sided. There are {run.sun.n_resamples:,} draws, so no resampled p is below "
-        f"{_number(1 / (run.sun.n_resamples + 1))}. The series are binnings of one data release, "
-        "not independent evidence: where they differ, the result depends on the binning and on "
-        "which days are kept. The skew was also first noticed in these same data.",
+        "The paper finds that the skewness of the Sun's RVs is significant at 5σ against white "
+        "noise. It warns that correlated noise lowers this significance, and leaves the question "
+        "open. We answer it with two tests: the verdict of `fs.diagnose`, which assumes no model "
+        "of the star, and the matched test, which looks for the shape of active regions. Both "
+        "allow for correlated noise, and for a variance that follows the magnetic cycle. **Both "
+        "find the skewness that spots predict, but with less significance than the paper's 5σ**, "
+        "which is p = 6 × 10⁻⁷.",
+        f"A polynomial of degree {TREND_DEGREE} is subtracted from each series, as in the paper. "
+        f"The p-values are two-sided. They come from {run.sun.n_resamples:,} simulations, so none "
+        f"can be below {_number(1 / (run.sun.n_resamples + 1))}. We do not convert them to "
+        "sigmas, because the [calibration](calibration.md#false-alarms-of-the-verdict) does not "
+        "reach below p = 0.001. The two series are binnings of the same data release, so they "
+        "are not independent evidence. Their differences show how much the result depends on the "
+        "binning and on the days that are kept. Note also that the skewness was first noticed in "
+        "these same data.",
         *_skewness(run),
         *_verdict(run),
         *_matched(run),
@@ -74,75 +73,76 @@ def _skewness(run: Run) -> list[str]:
         return sun.report.tests["skewness"]
 
     rows = {
-        ("White noise, as in the paper",): lambda s: _p(test(s).pvalue_white),
-        ("The fitted Gaussian process",): lambda s: _p(test(s).pvalue_gp),
-        ("Sign flips of blocks",): lambda s: _p(test(s).pvalue_block),
+        ("White noise, as in the paper",): lambda s: _with_sigmas(test(s).pvalue_white),
+        ("The fitted Gaussian process",): lambda s: _number(test(s).pvalue_gp),
+        ("Sign flips of blocks",): lambda s: _number(test(s).pvalue_block),
         ("The same, over blocks of 1 to 2.5 rotations",): _over_blocks,
         ("Share of the third moment in the five highest points",): _five_highest,
-        ("p of a constant variance",): lambda s: _p(s.report.variance_change["pvalue"]),
+        ("p of a constant variance",): lambda s: _number(s.report.variance_change["pvalue"]),
     }
     return [
         "### The plain skewness",
         _columns(run, rows, ("Tested against",)),
-        "The Gaussian process has a steady variance, which the Sun has not, so its p is too small. "
-        "Sign flips allow for a changing variance, but lose power when a few blocks carry the "
-        "signal, as they do here. Their p then moves with the length of the blocks.",
+        "The fitted Gaussian process has a constant variance. The Sun does not, so that p-value "
+        "is too small. [Sign flips](tests.md#the-two-nulls) allow for a changing variance, but "
+        "they lose power when a few blocks of time carry the signal, as they do here. Their "
+        "p-value then depends on the length of the blocks.",
     ]
 
 
 def _verdict(run: Run) -> list[str]:
     def own(name: str):
-        return lambda sun: _p(sun.report.tests[name].pvalue_in_verdict)
+        return lambda sun: _number(sun.report.tests[name].pvalue_in_verdict)
 
     def cleaned(sun: Sun) -> str:
         report = sun.report
         found = [f"{len(report.outliers)} outlying"] * bool(report.outliers)
         found += ["a jump"] * bool(report.jump)
-        return f"{_p(report.pvalue_cleaned)}: {' and '.join(found)}" if found else "none found"
+        return f"{_number(report.pvalue_cleaned)}: {' and '.join(found)}" if found else "none found"
 
     rows = {(name.replace("_", " ").capitalize(),): own(name) for name in run.sun.report.tests}
-    rows[("**All six: the verdict**",)] = lambda s: _p(s.report.pvalue)
+    rows[("**All six: the verdict**",)] = lambda s: _number(s.report.pvalue)
     rows[("Its likely cause",)] = lambda s: s.report.cause or "no detection"
     rows[("The verdict without outlying days or jumps",)] = cleaned
     return [
         "### The verdict",
         _columns(run, rows, ("Test",)),
-        "These are each test's `pvalue_in_verdict`. The verdict divides out a slowly changing "
-        "variance, and then compares with Gaussian surrogates, so its skewness differs from the "
-        "plain one above. Its own p allows for the six chances of a false alarm.",
+        "Each test's row gives its `pvalue_in_verdict`. For these, the residuals are first "
+        "divided by a slowly changing standard deviation, so the skewness differs from the plain "
+        "one above. The verdict's p-value allows for having made six tests.",
     ]
 
 
 def _matched(run: Run) -> list[str]:
     rows = {
-        ("The model's Gaussian process alone",): lambda s: _p(s.matched.pvalue_gp),
-        ("Sign flips of blocks alone",): lambda s: _p(s.matched.pvalue_block),
+        ("The model's Gaussian process alone",): lambda s: _number(s.matched.pvalue_gp),
+        ("Sign flips of blocks alone",): lambda s: _number(s.matched.pvalue_block),
         ("Does the model describe the data's covariance?",): lambda s: (
             "yes" if s.matched.settings["model_fits_covariance"] else "no"
         ),
-        ("**Both together: the p to quote**",): lambda s: _p(s.matched.pvalue),
+        ("**Both together: the p to quote**",): lambda s: _number(s.matched.pvalue),
         (f"The same for a sudden rise and a decay of {FITTED_DECAY:g} d, as in our fit",): (
-            lambda s: _p(s.matched_to_fit.pvalue)
+            lambda s: _number(s.matched_to_fit.pvalue)
         ),
     }
     matched = run.sun.matched
     return [
         "### The matched test",
         _columns(run, rows, ("Tested against",)),
-        "The template is `fs.model.sun()` with the paper's supergranulation; only its scale and a "
-        "jitter are fitted. The p to quote is the share of surrogates that stand out as far as the "
-        "Sun in two ways at once: in the statistic, and in the statistic over its scatter under "
-        "sign flips. Where the model does not describe the covariance, those surrogates come from "
-        "a flexible process fitted to the data, so this p can exceed both of those above it.",
-        f"On the {len(run.sun.series)} days the third cumulant is {matched.amplitude:.1f} times "
-        f"the preset's. That means {matched.rate:.2f} new regions a day (90% interval "
+        "The template is `fs.model.sun()` with the paper's supergranulation. Only its scale and "
+        "a jitter are fitted. Where this model does not describe the data's covariance, [the "
+        "p-value to quote](comparing.md#the-p-value) comes from simulations of a more flexible "
+        "Gaussian process. It can then exceed both p-values above it.",
+        f"On the {len(run.sun.series)} days, the third cumulant is {matched.amplitude:.1f} times "
+        f"that of the template. This implies {matched.rate:.2f} new regions a day (90% interval "
         f"{matched.rate_interval[0]:.2g} to {matched.rate_interval[1]:.2g}) for a size scatter of "
-        f"0.5, or {matched.rate * np.exp(3 * 0.75):.1f} a day for a scatter of 1. The preset's own "
-        "1.2 a day is the paper's input, not a measurement. At the measured rate the preset's "
-        f"bispectrum fits the Sun's with p = {bispecSun.estimate(run).pvalue:.2g}.",
-        "A rate holds only for the lifetime assumed, since the skew measures how many regions are "
-        f"there at once: here {matched.visible:.1f} in view. That is why [the fitted "
-        "model](comparing.md#the-sun), whose regions last longer, gives a lower rate.",
+        f"0.5, or {matched.rate * np.exp(3 * 0.75):.1f} a day for a scatter of 1. The template's "
+        "own rate of 1.2 a day is an input of the paper, and was not measured. At the measured "
+        "rate, the template's bispectrum fits the Sun's with p = "
+        f"{bispecSun.estimate(run).pvalue:.2g}.",
+        f"The skewness measures how many regions are present at once, here {matched.visible:.1f} "
+        "on the visible disc. The rate therefore depends on the lifetime that is assumed. [The "
+        "fitted model](comparing.md#the-sun) has longer-lived regions, and so gives a lower rate.",
     ]
 
 
@@ -163,16 +163,17 @@ def moments(run: Run) -> list[str]:
     rows = {
         ("Scatter (m/s)", "1.234"): moment("std", 1.234),
         ("Third moment (m³/s³)", "0.91"): moment("third", 0.91),
-        ("Its deviation in white noise, σ³ √(6/N)", "0.18"): lambda s: f"{white(s):.3f}",
+        ("Its standard deviation for white noise, σ³ √(6/N)", "0.18"): lambda s: f"{white(s):.3f}",
         ("Their ratio", "5"): lambda s: f"{s.report.moments.third / white(s):.1f}",
     }
     credit = " The 567 days are J. Zhao's means of the same release (jinglinzhao/FIESTA-II)."
     return [
         "## The Sun's moments",
         _columns(run, rows, ("", "Paper")),
-        "Errors are from the block bootstrap. The paper bins all exposures by 15 hours, and we do "
-        f"not have that series. Its 0.18 is what {6 * (1.234**3 / 0.18) ** 2:.0f} points give; "
-        "ours is larger because our series are shorter and their scatter is a little higher.",
+        "The errors are from the block bootstrap. σ is the scatter and N the number of points. "
+        "The paper averages all exposures in bins of 15 hours, and we do not have that series. "
+        f"Its standard deviation of 0.18 corresponds to {6 * (1.234**3 / 0.18) ** 2:.0f} points. "
+        "Ours is larger because our series are shorter and their scatter is a little higher.",
         f"The {len(run.sun.series)} days: {fs.datasets.credit('solar_rv')}"
         + credit * (run.longer_sun is not None),
     ]
@@ -196,9 +197,10 @@ def lead(run: Run) -> list[str]:
     return [
         "## The RV's lead over log R'HK",
         table((f"`fs.channel_lag` at {PERIOD:g} d", "Paper", "Ours", ""), rows),
-        "The sign is that of dark spots, as the paper argues. The solar preset, whose photometric "
-        f"effect is a round value and not a fit, leads its projected area by {model.lead:.1f}°; "
-        f"the paper's FF′ formula gives {model.first_order:.1f}° for it.",
+        "The RV leads, as the paper argues that it should for dark spots. In `fs.model.sun()`, "
+        f"the RV leads the projected area by {model.lead:.1f}°, and the paper's FF′ formula gives "
+        f"{model.first_order:.1f}°. That model's photometric effect is a round value, and was not "
+        "fitted.",
     ]
 
 

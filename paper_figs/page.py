@@ -20,10 +20,13 @@ UNSTATED = [
         "`fs.model.sun()`: size scatter 0.5, bands at ±15°, twins of 0.1, photometric −0.4 of the "
         "convective. In the cycles the bands drift from 35° to 5°",
     ),
-    ("Whether the histograms' rate follows the cycle", "Constant; the other reading is above"),
     (
-        "What the 15% accuracy is a share of, and the bound on the error",
-        "Both readings; exact errors",
+        "Whether the histograms' rate follows the cycle",
+        "A constant rate. The simulation's table also shows a rate that follows the cycle",
+    ),
+    (
+        "What the 15% accuracy is relative to, and how the error is bounded",
+        "We show both readings, and compute the error exactly",
     ),
     ("The number of solar bins, and the weights of the polynomial", "Daily means; no weights"),
     ("The error bars of the irradiance", "The total uncertainty: see [the fit](solar-fit.md)"),
@@ -70,17 +73,17 @@ def text(run: Run) -> str:
         "## What the paper leaves unstated",
         table(("Unstated", "Our choice"), UNSTATED),
         "## Where we correct it",
-        table(("Label in its source", "The paper", "Here"), CORRECTIONS),
+        table(("Label in the paper's LaTeX source", "The paper", "Here"), CORRECTIONS),
         "## The figures",
         "```sh\npython -m paper_figs --quick            # all, into figures/, with a token chain\n"
         "python -m paper_figs histSun bispec --out here\n"
         "python -m paper_figs mcmcmSun_corner --chain sun.npz\n```",
-        "Run these in a checkout, with the `mcmc` extra installed. They follow the paper's "
-        "captions and text; we have not compared them with its images. Solar figures take their "
-        "data from `fs.datasets`, and are skipped with the reason if it cannot be had. The fit "
-        "takes `harpsn_daily567.csv` if that file lies beside the data sets, and otherwise the "
-        "497 days; each figure says which. Its chain is kept in a file and resumed, up to "
-        "`--max-steps`.",
+        "Run these in a clone, with the `mcmc` extra installed. The figures follow the paper's "
+        "captions and text; we have not compared them with its images. The solar figures take "
+        "their data from `fs.datasets`. If the data cannot be downloaded, those figures are "
+        "skipped with a message. The fit uses `harpsn_daily567.csv` if that file lies beside the "
+        "data sets, and otherwise the 497 days. Each figure says which. The fit's chain is saved "
+        "to a file and resumed, up to `--max-steps`.",
         table(("Name", "Shows"), figures),
     ]
     return "\n\n".join(map(wrapped, blocks)) + "\n"
