@@ -2,7 +2,7 @@
 
     python -m benchmarks.indicator_calibration [--series N] [--workers N] [PART ...]
 
-All stars are observed on the nights of real files. It takes 20 to 25 minutes on one core, and the
+All stars are observed on the nights of real files. It takes about 10 minutes on one core, and the
 exit status is 1 if a target is missed.
 """
 

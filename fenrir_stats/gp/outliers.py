@@ -24,9 +24,9 @@ class Outlier:
     Attributes
     ----------
     time : float
-        Of the point, or the mean of the night.
+        The time of the point, or the mean time of the night.
     instrument : str
-        Its label.
+        The label of the instrument that took it.
     n_points : int
         1, or the number of points in the night.
     residual : float

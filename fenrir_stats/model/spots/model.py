@@ -37,9 +37,10 @@ Choice = tuple[int, ...]
 class Spots(SpotParameters):
     """Magnetic features that appear at random, turn with the star, and fade.
 
-    One feature adds ``A W(t) (q(φ) + opposite q(φ + π))`` to each channel, where t runs from its
-    peak, its longitude is ``φ = φ0 + 2πt/P`` with φ0 uniform, and q is the channel's effect. It is
-    seen while ``J = cos i sin δ + sin i cos δ cos φ`` is positive, at latitude δ.
+    One feature adds ``A W(t) (q(φ) + opposite q(φ + π))`` to each channel. Here A is its size, W
+    its `window`, t the time since its peak, and q its effect on that channel. Its longitude is
+    ``φ = φ0 + 2πt/P``, for a random φ0 and the rotation period P. At latitude δ on a star of
+    inclination i, it is visible while ``J = cos i sin δ + sin i cos δ cos φ`` is positive.
 
     Parameters
     ----------
@@ -58,7 +59,8 @@ class Spots(SpotParameters):
     limb_darkening : sequence of float
         The coefficients of ``l(J) = Σ a_k J^k``; none by default.
     brightening : {"spot", "plage", "active_region"} or sequence of float
-        The contrast b(J). "spot" is 1, and takes negative amplitudes; the others take positive.
+        How the feature's contrast b(J) changes toward the limb. "spot" has b = 1, and needs
+        negative flux and photometric amplitudes. The other two need positive ones.
     opposite : float or scipy distribution
         The strength of a twin at the opposite longitude.
     size_scatter : float
@@ -68,7 +70,8 @@ class Spots(SpotParameters):
     lifetime_exponent : float
         Rise and decay are multiplied by A to this power; 1 is the Gnevyshev–Waldmeier rule.
     tolerance : float
-        The fraction of a channel's mean square that the harmonics left out may hold.
+        Harmonics of the rotation are kept until the rest hold less than this fraction of each
+        channel's mean square.
     faculae : Faculae, optional
         A second part of each feature, which makes it an active region. See `with_faculae`.
 
