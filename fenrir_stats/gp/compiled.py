@@ -37,56 +37,219 @@ def whiten(
     - for each (weight, timescale, a_0, …, b_0, …) in `slow`,
       ``weight exp(-τ / timescale) a_c b_d``.
     """
-    harmonics, channels, columns = right.shape
-    width = (2 * harmonics - 1) * columns
-    periodic = width * len(timescales)
-    rank = -(-(periodic + len(slow)) // _BLOCK) * _BLOCK
+    rank = _rank(right, timescales, slow)
     state, filtered = np.zeros((rank, rank)), np.zeros((len(rows), rank))
     u, v, w = np.zeros(rank), np.zeros(rank), np.zeros(rank)
     decay, product = np.zeros(rank), np.zeros(rank)
-    innovations = np.zeros(len(rows))
-    pivot, log_determinant, turn = 0.0, 0.0, 1.0 + 0.0j
+    innovations, pivot, log_determinant, turn = np.zeros(len(rows)), 0.0, 0.0, 1.0 + 0.0j
     for n in range(len(time)):
-        step, c = time[n] - time[max(n - 1, 0)], channel[n]
+        step = time[n] - time[max(n - 1, 0)]
         if step > 0:
-            angle = 2 * math.pi * ((time[n] - time[0]) / period % 1.0)
-            turn = complex(math.cos(angle), math.sin(angle))
-        place = 0
-        for e in range(len(timescales)):
-            phasor, factor = 1.0 + 0.0j, _decay(step, timescales[e])
-            for k in range(harmonics):
-                for column in range(columns):
-                    a, b = left[e, k, c, column] * phasor, right[k, c, column] * phasor
-                    u[place], v[place], decay[place] = a.real, b.real, factor
-                    place += 1
-                    if k:
-                        u[place], v[place], decay[place] = a.imag, b.imag, factor
-                        place += 1
-                phasor *= turn
-        for e in range(len(slow)):
-            at = periodic + e
-            u[at], v[at] = slow[e, 0] * slow[e, 2 + c], slow[e, 2 + channels + c]
-            decay[at] = _decay(step, slow[e, 1])
-
+            turn = _turn(time[n] - time[0], period)
+        _fill(step, turn, channel[n], left, right, timescales, slow, u, v, decay)
         _advance(state, decay, w, pivot, u, product)
-        pivot = noise[n]
-        for j in range(rank):
-            pivot += u[j] * (v[j] - product[j])
+        pivot = _eliminate(n, noise[n], u, v, decay, product, w, filtered, innovations, rows)
         if not 0 < pivot < math.inf:
             return math.nan
         log_determinant += math.log(pivot)
-        inverse, scale = 1 / pivot, 1 / math.sqrt(pivot)
-        for row in range(len(rows)):
-            last, predicted = innovations[row], 0.0
-            for j in range(rank):
-                moved = decay[j] * (filtered[row, j] + w[j] * last)
-                filtered[row, j] = moved
-                predicted += u[j] * moved
-            innovations[row] = rows[row, n] - predicted
-            rows[row, n] = innovations[row] * scale
-        for j in range(rank):
-            w[j] = (v[j] - product[j]) * inverse
     return log_determinant
+
+
+@kernel
+def gradient(
+    time: Floats,
+    channel: Integers,
+    noise: Floats,
+    period: float,
+    left: Complexes,
+    right: Complexes,
+    timescales: Floats,
+    slow: Floats,
+    rows: Floats,
+) -> tuple[float, Floats, tuple[Floats, float, Complexes, Complexes, Floats, Floats]]:
+    """Return ln L of the last row, with the others marginalised, and its derivatives.
+
+    The arguments are those of `whiten`. The derivatives are by that row, and by each argument from
+    `noise` to `slow`. Those of a complex number are by its real part, plus i times by its
+    imaginary one. It all costs about five likelihoods.
+    """
+    size, (harmonics, channels, columns) = len(time), right.shape
+    u, v, decay = np.zeros((3, size + 1, _rank(right, timescales, slow)))
+    for n in range(size):
+        step, turn = time[n] - time[max(n - 1, 0)], _turn(time[n] - time[0], period)
+        _fill(step, turn, channel[n], left, right, timescales, slow, u[n], v[n], decay[n])
+    level, by_row, by_noise, by_v = _by_earlier(u, v, decay, noise, rows, False)
+    # With time reversed, the same matrix has u and v exchanged.
+    by_u = _by_earlier(v, u, decay, noise, rows, True)[3]
+
+    by_period, by_left, by_right = 0.0, np.zeros_like(left), np.zeros_like(right)
+    by_timescales, by_slow = np.zeros_like(timescales), np.zeros_like(slow)
+    for n in range(size):
+        since, c, at = time[n] - time[0], channel[n], 0
+        turn = _turn(since, period)
+        # A decay from t' to t is a factor exp(-t / timescale) in u, and its inverse at t' in v.
+        for e in range(len(timescales)):
+            phasor = 1.0 + 0.0j
+            for k in range(harmonics):
+                for column in range(columns):
+                    a = complex(by_u[n, at], by_u[n, at + 1] if k else 0.0) * phasor.conjugate()
+                    b = complex(by_v[n, at], by_v[n, at + 1] if k else 0.0) * phasor.conjugate()
+                    by_left[e, k, c, column] += a
+                    by_right[k, c, column] += b
+                    a *= left[e, k, c, column].conjugate()
+                    b *= right[k, c, column].conjugate()
+                    by_timescales[e] += since * (a - b).real
+                    by_period -= k * since * (a + b).imag
+                    at += 2 if k else 1
+                phasor *= turn
+        for e in range(len(slow)):
+            by_slow[e, 0] += by_u[n, at] * slow[e, 2 + c]
+            by_slow[e, 1] += (
+                since * (by_u[n, at] * u[n, at] - by_v[n, at] * v[n, at]) / slow[e, 1] ** 2
+            )
+            by_slow[e, 2 + c] += by_u[n, at] * slow[e, 0]
+            by_slow[e, 2 + channels + c] += by_v[n, at]
+            at += 1
+    by_period *= 2 * math.pi / period**2
+    return (
+        level,
+        by_row,
+        (by_noise, by_period, by_left, by_right, by_timescales / timescales**2, by_slow),
+    )
+
+
+@kernel
+def _by_earlier(
+    u: Floats, v: Floats, decay: Floats, noise: Floats, rows: Floats, reverse: bool
+) -> tuple[float, Floats, Floats, Floats]:
+    """Return ln L, and its derivatives by the last row, by the `noise`, and by each point's v.
+
+    The factorisation is run, and then differentiated backwards. Only the derivative by u would need
+    the matrices S of the first pass, so none is kept.
+    """
+    (count, size), rank, white = rows.shape, u.shape[1], rows.copy()
+    state, filtered = np.zeros((rank, rank)), np.zeros((count, rank))
+    w, product, innovations = np.zeros(rank), np.zeros(rank), np.zeros(count)
+    gains, pivots, pivot = np.empty((size, rank)), np.empty(size), 0.0
+    for step in range(size):
+        n = size - 1 - step if reverse else step
+        before = decay[n + 1 if reverse else n]
+        _advance(state, before, w, pivot, u[n], product)
+        pivot = _eliminate(
+            n, noise[n], u[n], v[n], before, product, w, filtered, innovations, white
+        )
+        pivots[n] = pivot
+        for j in range(rank):
+            gains[n, j] = w[j]
+    level = marginalise(white)[0] - 0.5 * np.log(pivots).sum()
+    # The design's rows are now orthogonal. As unit vectors, they count as the residuals do.
+    for row in range(count - 1):
+        white[row] /= math.sqrt(_dot(white[row], white[row]))
+
+    by_row, by_noise, by_v = np.empty(size), np.empty(size), np.zeros((size, rank))
+    by_state, later, pull = np.zeros((rank, rank)), np.zeros((count, rank)), np.zeros(rank)
+    for step in range(size):
+        n = step if reverse else size - 1 - step
+        before, own, gain, out = decay[n + 1 if reverse else n], u[n], gains[n], by_v[n]
+        for i in range(rank):
+            total = 0.0
+            for j in range(rank):
+                total += by_state[i, j] * gain[j]
+            product[i] = total
+        precision = 1 / pivots[n] - _dot(gain, product)
+        for j in range(rank):
+            pull[j] = product[j] + 0.5 * precision * own[j]
+            out[j] = -pull[j]
+        for i in range(rank):
+            first, second, shrink = pull[i], own[i], before[i]
+            for j in range(rank):
+                entry = by_state[i, j] - first * own[j] - second * pull[j]
+                by_state[i, j] = entry * (shrink * before[j])
+        by_noise[n], scale = -0.5 * precision, 1 / math.sqrt(pivots[n])
+        for row in range(count):
+            solved = white[row, n] * scale
+            for j in range(rank):
+                solved -= gain[j] * later[row, j]
+            for j in range(rank):
+                out[j] += solved * (later[row, j] + 0.5 * solved * own[j])
+                later[row, j] = before[j] * (later[row, j] + solved * own[j])
+            by_noise[n] += 0.5 * solved**2
+            by_row[n] = -solved
+    return level, by_row, by_noise, by_v
+
+
+@kernel
+def _rank(right: Complexes, timescales: Floats, slow: Floats) -> int:
+    periodic = (2 * len(right) - 1) * right.shape[2] * len(timescales)
+    return -(-(periodic + len(slow)) // _BLOCK) * _BLOCK
+
+
+@kernel
+def _turn(time: float, period: float) -> complex:
+    angle = 2 * math.pi * (time / period % 1.0)
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@kernel
+def _fill(
+    step: float,
+    turn: complex,
+    c: int,
+    left: Complexes,
+    right: Complexes,
+    timescales: Floats,
+    slow: Floats,
+    u: Floats,
+    v: Floats,
+    decay: Floats,
+) -> None:
+    """Write the factors of a point of channel `c`: C[i, j] = Σ u_i v_j Π decay, for i > j."""
+    (harmonics, channels, columns), at = right.shape, 0
+    for e in range(len(timescales)):
+        phasor, factor = 1.0 + 0.0j, _decay(step, timescales[e])
+        for k in range(harmonics):
+            for column in range(columns):
+                a, b = left[e, k, c, column] * phasor, right[k, c, column] * phasor
+                u[at], v[at], decay[at] = a.real, b.real, factor
+                at += 1
+                if k:
+                    u[at], v[at], decay[at] = a.imag, b.imag, factor
+                    at += 1
+            phasor *= turn
+    for e in range(len(slow)):
+        u[at + e], v[at + e] = slow[e, 0] * slow[e, 2 + c], slow[e, 2 + channels + c]
+        decay[at + e] = _decay(step, slow[e, 1])
+
+
+@kernel
+def _eliminate(
+    n: int,
+    noise: float,
+    u: Floats,
+    v: Floats,
+    decay: Floats,
+    product: Floats,
+    w: Floats,
+    filtered: Floats,
+    innovations: Floats,
+    rows: Floats,
+) -> float:
+    """Whiten point `n` of the rows, set `w` to its row of the factor, and return its pivot."""
+    pivot = noise
+    for j in range(len(u)):
+        pivot += u[j] * (v[j] - product[j])
+    inverse, scale = 1 / pivot, 1 / math.sqrt(pivot)
+    for row in range(len(rows)):
+        last, predicted = innovations[row], 0.0
+        for j in range(len(u)):
+            moved = decay[j] * (filtered[row, j] + w[j] * last)
+            filtered[row, j] = moved
+            predicted += u[j] * moved
+        innovations[row] = rows[row, n] - predicted
+        rows[row, n] = innovations[row] * scale
+    for j in range(len(u)):
+        w[j] = (v[j] - product[j]) * inverse
+    return pivot
 
 
 @kernel

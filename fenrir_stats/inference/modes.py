@@ -4,7 +4,7 @@ A chain can jump only to a mode that its proposals know of. These approximations
 any walker has been there and after the last has left.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -37,10 +37,16 @@ class _Unbounded:
         self.space = SimpleNamespace(low=-edge, high=edge)
 
     def __call__(self, logits: Floats) -> Floats:
+        return self._stretched(self._posterior, logits)
+
+    def nearby(self, logits: Floats) -> Floats:
+        return self._stretched(self._posterior.nearby, logits)
+
+    def _stretched(self, density: Callable[[Floats], Floats], logits: Floats) -> Floats:
         space = self._posterior.space
         points = _bounded(space, logits)
         stretch = np.sum(log_expit(logits) + log_expit(-logits), axis=1)
-        return self._posterior(points) + space.log_jacobian(points) + stretch
+        return density(points) + space.log_jacobian(points) + stretch
 
 
 def approximate_modes(

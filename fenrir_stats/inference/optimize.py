@@ -61,7 +61,7 @@ def maximize_posterior(posterior: Posterior, start: Floats, iterations: int = 20
         nonlocal best
         point = np.clip(scaled * width, low, space.high)
         steps = _STEP * width * np.where(point + _STEP * width > space.high, -1, 1)
-        values = posterior(np.vstack([point, point + np.diag(steps)]))
+        values = posterior.nearby(np.vstack([point, point + np.diag(steps)]))
         if not np.isfinite(values).all():
             # A finite penalty makes the line search step back, where -inf would end it.
             return first - 1e3 + 2 * min(best.log_posterior, 0), np.zeros(len(point))

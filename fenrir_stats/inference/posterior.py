@@ -11,10 +11,15 @@ from .priors import Space
 
 # The parameters by name, and one unit normal for each linear parameter if they are to be drawn.
 Task: TypeAlias = tuple[Mapping[str, float], Floats | None]
+_NO_LIKELIHOOD = (InputError, np.linalg.LinAlgError, OverflowError)
 
 
 class Likelihood(Protocol):
-    """What priors, the optimiser and the sampler need. It must pickle, to reach other processes."""
+    """What priors, the optimiser and the sampler need. It must pickle, to reach other processes.
+
+    One that knows its gradient also has ``nearby(points)``, which returns ln L at the first of a
+    list of values, and to first order at the others.
+    """
 
     @property
     def linear_names(self) -> Sequence[str]:
@@ -37,7 +42,7 @@ def evaluate_tasks(likelihood: Likelihood, tasks: Sequence[Task]) -> Floats:
     for row, (values, _) in enumerate(tasks):
         try:
             table[row, 0], table[row, 1:], roots[row] = likelihood.evaluate(values)
-        except (InputError, np.linalg.LinAlgError, OverflowError):
+        except _NO_LIKELIHOOD:
             table[row, 0] = -np.inf
     if tasks and tasks[0][1] is not None:
         table[:, 1:] += (np.array([normals for _, normals in tasks])[..., None] * roots).sum(axis=1)
@@ -57,6 +62,19 @@ class Posterior(Generic[AnyLikelihood]):
     def __call__(self, points: Floats) -> Floats:
         """Return the density whose maximum is sought."""
         return self._table(points, [None] * len(points))[:, 0]
+
+    def nearby(self, points: Floats) -> Floats:
+        """Return the density at points beside the first, well enough for a numerical gradient."""
+        space, quick = self.space, getattr(self.likelihood, "nearby", None)
+        if quick is None or not np.isfinite(prior := space.log_prior(points)).all():
+            return self(points)
+        rows = space.table(points).tolist()
+        try:
+            return prior + quick(
+                [space.held | dict(zip(space.names, x, strict=True)) for x in rows]
+            )
+        except _NO_LIKELIHOOD:
+            return prior - np.inf
 
     def sampled(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Return for each row the density of the coordinates, then drawn linear parameters."""

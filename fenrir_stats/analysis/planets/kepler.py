@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from kepderiv import Keplerian
 
-from ..._checks import Floats
+from ..._checks import Floats, Integers
 from ..._compile import kernel
 from ...errors import InputError
 from ...preprocess.kepmodel_fit import KepmodelFit
@@ -173,6 +173,28 @@ def _unit_orbit(turns: Floats, e: float, omega: float) -> Floats:
         rows[2, n] = slope * sin * (1 + near) / root**2 + cos_omega
         rows[3, n] = -slope * (cos * (1 + near) + lag) / root**3 - sin_omega
     return rows
+
+
+@kernel
+def subtract_orbit(
+    value: Floats,
+    places: Integers,
+    shares: Floats,
+    time: Floats,
+    period: float,
+    semi_amplitude: float,
+    eccentricity: float,
+    omega: float,
+    mean_anomaly: float,
+) -> None:
+    """Subtract K [cos(ν + ω) + e cos ω] at `time`, times `shares`, from ``value[places]``.
+
+    Angles are in radians, and `mean_anomaly` is that at time 0.
+    """
+    along, across = semi_amplitude * math.cos(omega), semi_amplitude * math.sin(omega)
+    for n in range(len(time)):
+        cos, sin = _true_anomaly(time[n] / period + mean_anomaly / (2 * math.pi), eccentricity)
+        value[places[n]] -= shares[n] * (along * (cos + eccentricity) - across * sin)
 
 
 def shape_of(eccentricity: float, omega: float) -> tuple[float, float]:

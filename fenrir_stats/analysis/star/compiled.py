@@ -1,6 +1,6 @@
-"""The compiled way from a star's parameters to its covariance's terms, and to its orbits.
+"""The compiled way from a star's parameters to its covariance's terms.
 
-`gp.terms.terms_of` and `planets.kepler.Orbit` are the slow twins.
+`gp.terms.terms_of` is the slow twin.
 """
 
 import math
@@ -155,41 +155,3 @@ def mix_responses(
                         for d in range(channels):
                             left[n, k, c, d] += mixed * mixing[d, j].conjugate()
     return left, right, level
-
-
-@kernel
-def subtract_orbit(
-    value: Floats,
-    places: Integers,
-    shares: Floats,
-    time: Floats,
-    period: float,
-    semi_amplitude: float,
-    eccentricity: float,
-    omega: float,
-    mean_anomaly: float,
-) -> None:
-    """Subtract K [cos(ν + ω) + e cos ω] at `time`, times `shares`, from ``value[places]``.
-
-    Angles are in radians, and `mean_anomaly` is that at time 0.
-    """
-    along = semi_amplitude * math.cos(omega) * (1 - eccentricity**2)
-    across = semi_amplitude * math.sin(omega) * math.sqrt(1 - eccentricity**2)
-    for n in range(len(time)):
-        turns = time[n] / period + mean_anomaly / (2 * math.pi)
-        mean = 2 * math.pi * (turns - math.floor(turns + 0.5))
-        # Halley's iteration on Kepler's equation, from the start of Danby (1987).
-        anomaly = mean + math.copysign(0.85 * eccentricity, mean)
-        sine = cosine = 0.0
-        for _ in range(40):
-            sine, cosine = math.sin(anomaly), math.cos(anomaly)
-            miss, slope = anomaly - eccentricity * sine - mean, 1 - eccentricity * cosine
-            step = miss / (slope - 0.5 * miss * eccentricity * sine / slope)
-            if abs(step) < 1e-5:
-                even = 1 - 0.5 * step * step
-                sine, cosine = sine * even - cosine * step, cosine * even + sine * step
-                break
-            anomaly -= step
-        value[places[n]] -= (
-            shares[n] * (along * cosine - across * sine) / (1 - eccentricity * cosine)
-        )

@@ -1,7 +1,7 @@
 """The covariance of a `Family` on some epochs, straight from its parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polymul
 from ..._checks import Floats
 from ...data import Series
 from ...errors import InputError
-from ...gp.compiled import whiten
+from ...gp.compiled import gradient, whiten
 from ...gp.envelopes import window_overlaps
 from ...gp.matrix import Epochs
 from ...model import Window
@@ -57,6 +57,30 @@ class FamilyCovariance:
 
     def whiten(self, values: Mapping[str, float], rows: Floats) -> float:
         """Whiten `rows` in place, along the merged epochs, and return ln det C."""
+        return _checked(whiten(*self._on_epochs(self._terms(values)), rows))
+
+    def nearby(
+        self, values: Mapping[str, float], others: Sequence[Mapping[str, float]], rows: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """Return ln L of `rows`, its gradient by the last, and its change to each of the `others`.
+
+        The changes are of first order. One that alters the number of terms is NaN.
+        """
+        terms = self._terms(values)
+        level, by_row, (by_noise, *by_rest) = gradient(*self._on_epochs(terms), rows)
+        slope, here = _flat((np.bincount(self.epochs.group, by_noise), *by_rest)), _flat(terms)
+        moved = (here if other is values else _flat(self._terms(other)) for other in others)
+        changes = [
+            np.vdot(slope, x - here).real if x.size == here.size else math.nan for x in moved
+        ]
+        return _checked(level), by_row, np.array(changes)
+
+    def _on_epochs(self, terms: tuple[Any, ...]) -> tuple[Any, ...]:
+        noise = self._variance + terms[0][self.epochs.group]
+        return self.epochs.time, self._channel, noise, *terms[1:]
+
+    def _terms(self, values: Mapping[str, float]) -> tuple[Any, ...]:
+        """Return the squared jitters, and the arguments of `gp.compiled.whiten` that follow."""
         gram, mean = self._moments(values)
         stds = np.array([[values.get(name, 0.0) for name in row] for row in self._amplitudes])
         ratio, decay, split = values["cycle_ratio"], values["decay"], self._contrast
@@ -81,24 +105,14 @@ class FamilyCovariance:
                 for timescale, by_part in zip(lasting, cycles.swapaxes(1, 2) @ level, strict=True)
                 for later, earlier in zip(by_part, level, strict=True)
             ]
-        jitters = np.array([values[name] ** 2 for name in self.jitter_names])
-        log_determinant = whiten(
-            self.epochs.time,
-            self._channel,
-            self._variance + jitters[self.epochs.group],
+        return (
+            np.array([values[name] ** 2 for name in self.jitter_names]),
             values["rotation_period"],
             left,
             right,
             decay * timescales,
             np.array(slow, float).reshape(len(slow), 2 + 2 * len(stds)),
-            rows,
         )
-        if math.isnan(log_determinant):
-            raise InputError(
-                "The covariance is not positive definite. Check it for NaN and for zero errors at "
-                "equal times, and add a jitter."
-            )
-        return log_determinant
 
     def _moments(self, values: Mapping[str, float]) -> tuple[Floats, Floats]:
         """Most steps of a numerical gradient keep the geometry, so the last one is remembered."""
@@ -108,6 +122,19 @@ class FamilyCovariance:
             found = response_moments(*angles, self._laws, self._odd, self._harmonics, self._rule)
             self._geometry = last = angles, found
         return last[1]
+
+
+def _checked(level: float) -> float:
+    if math.isnan(level):
+        raise InputError(
+            "The covariance is not positive definite. Check it for NaN and for zero errors at "
+            "equal times, and add a jitter."
+        )
+    return level
+
+
+def _flat(arrays: tuple[Any, ...]) -> Any:
+    return np.concatenate(arrays, axis=None)
 
 
 @lru_cache(maxsize=8)

@@ -10,6 +10,8 @@ import numpy as np
 from ...data import Series
 from ...errors import FenrirWarning, InputError, WarningLog, warning_kind
 from ...preprocess.options import Preprocessing
+from ...preprocess.planets import AUTO
+from ..planets.activity.guides import indicators_in_file
 from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
 from ..planets.result import Orbits, has_linear_terms, keplerians_of
@@ -31,7 +33,8 @@ def first_orbits(
     rv, options = data["rv"], replace(options, trend_degree=1)
     if not isinstance(options.planets, tuple):
         others = {name: one for name, one in data.items() if name != "rv"}
-        found = _fitted(rv, options, guide, log, others)
+        in_file = indicators_in_file(rv) if options.planets == AUTO else {}
+        found = _fitted(rv, options, guide, log, in_file or others)
         if has_linear_terms(found):
             log(
                 "The kepmodel model's linear terms, other than offsets and a slope, are not kept "

@@ -71,6 +71,24 @@ class StarLikelihood:
         level, mean, root = marginalise(rows)
         return level - 0.5 * log_determinant, mean[first:] + self._zeros, root[first:, first:]
 
+    def nearby(self, points: Sequence[Mapping[str, float]]) -> Floats:
+        """Return ln L at the first point, and to first order at the others, which lie beside it."""
+        values, rows = points[0], self.rows(points[0])
+        elements = [name for orbit in self.orbits for name in orbit.names]
+        moved = [any(point[name] != values[name] for name in elements) for point in points]
+        activity = [name for name in values if name not in elements]
+        others = [
+            values if own and all(point[name] == values[name] for name in activity) else point
+            for point, own in zip(points[1:], moved[1:], strict=True)
+        ]
+        level, by_data, changes = self.covariance.nearby(values, others, rows)
+        levels = level + np.append(0.0, changes)
+        for index in np.flatnonzero(moved):
+            levels[index] += by_data @ (self.rows(points[index])[-1] - rows[-1])
+        for index in np.flatnonzero(np.isnan(levels)):
+            levels[index] = self.evaluate(points[index])[0]
+        return levels
+
     def projected(self, values: Mapping[str, float], signals: Floats) -> tuple[Floats, Floats]:
         """Return `signals` and the data less the orbits, whitened and free of the design.
 

@@ -13,8 +13,7 @@ from ..._checks import Floats, Integers
 from ...data import Series
 from ...errors import InputError
 from ...inference.priors import Parameter
-from ..planets.kepler import MAX_ECCENTRICITY, Orbit, anomaly_at_transit, shape_of
-from .compiled import subtract_orbit
+from ..planets.kepler import MAX_ECCENTRICITY, Orbit, anomaly_at_transit, shape_of, subtract_orbit
 from .family import demeaned
 
 # Any one of these fixes where the planet is on its orbit.

@@ -70,6 +70,27 @@ def test_an_orbit_is_that_of_the_search_however_it_is_timed(eccentricity, timing
     assert turns == pytest.approx(round(turns), abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("names", "preset", "faculae"),
+    [(["rv"], "star", 0.0), (["rv", "flux"], "sun", 0.5), (["rv", "a", "b", "c"], "star", 0.0)],
+)
+@pytest.mark.parametrize("linearised", [False, True])
+def test_the_gradient_is_that_of_finite_differences(names, preset, faculae, linearised):
+    rng = np.random.default_rng(3)
+    priors = {"rise_fraction": stats.uniform(0, 0.5), "facular_share": faculae}
+    star = Star.of(
+        channels(names, rng), [guess()[1]], preset=preset, priors=priors, brightening="spot"
+    )
+    posterior = star.linearised(star.guessed) if linearised else star.posterior
+    space = posterior.space
+    point = space.coordinates({p.name: p.quantiles(rng.uniform(0.1, 0.5)) for p in space.free})
+    steps = np.eye(len(point))
+    wanted = (posterior(point + 1e-5 * steps) - posterior(point - 1e-5 * steps)) / 2e-5
+    found = posterior.nearby(np.vstack([point, point + 1e-7 * steps]))
+    assert found[0] == pytest.approx(posterior(point[None])[0], abs=1e-7)
+    np.testing.assert_allclose((found[1:] - found[0]) / 1e-7, wanted, rtol=1e-3, atol=1e-3)
+
+
 def test_the_linearised_star_is_blind_to_small_changes_of_an_orbit():
     data = channels(["rv"], np.random.default_rng(2))
     star = Star.of(data, [guess()[1]])
