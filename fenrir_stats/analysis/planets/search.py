@@ -16,8 +16,15 @@ from .activity.guides import Guides
 from .activity.rotation import faded, ladder, rung
 from .kepler import Orbit
 from .signals import Signal, flag_of, rotation_flag, rounded_period
-from .solver import LONGEST_PERIOD, SIGNIFICANT, OrbitSolver, System, abundance, frequency_range
-from .starts import START_REACH
+from .solver import (
+    LONGEST_PERIOD,
+    SIGNIFICANT,
+    START_REACH,
+    OrbitSolver,
+    System,
+    abundance,
+    frequency_range,
+)
 from .trials import Leads, Trial, tried, weighed
 
 # The false-alarm probability of a candidate. It is lenient because the planets that are still to be

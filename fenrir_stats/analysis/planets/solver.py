@@ -40,6 +40,8 @@ _RARE_BELOW = 10.0
 _BURST = 1 / 24
 _SHORTEST_PERIOD = 0.2
 _MOST_CYCLES = 1e5
+# A starting period is good to this share of its frequency, plus half a resolution element.
+START_REACH = 0.03
 # In spans of the data. A longer orbit cannot be told from a trend.
 LONGEST_PERIOD = 2.0
 

@@ -10,11 +10,9 @@ import numpy as np
 from ...data import as_times
 from ...errors import InputError, Warn
 from .kepler import Orbit
-from .solver import LONGEST_PERIOD, SIGNIFICANT, OrbitSolver, System
+from .solver import LONGEST_PERIOD, SIGNIFICANT, START_REACH, OrbitSolver, System
 from .trials import Leads, Trial, tried, weighed
 
-# A start is good to this share of its frequency, plus half a resolution element.
-START_REACH = 0.03
 _MOST_CYCLES = 1e6
 _FARTHEST_TRANSIT = 36525.0
 

@@ -16,7 +16,7 @@ from ...preprocess.reduction import Detrender
 from ...significance.periodogram import sinusoid_power
 from .activity.noise import SLOW, Noise
 from .kepler import VERY_ECCENTRIC, Orbit, shape_of
-from .solver import OrbitSolver, System, shapes
+from .solver import START_REACH, OrbitSolver, System, shapes
 
 # Orbits are started from these, each with periastra as close as it is brief.
 _ECCENTRICITIES = 1 - 0.5 ** np.arange(4)
@@ -77,14 +77,20 @@ class Leads:
         return found
 
     def _peaks(self, value: Floats, bands: Sequence[int]) -> Floats:
-        """Return the highest peaks in each band, which begins at an index of the frequencies."""
-        power = self._quick.power(value)
-        odds = _gain(power, value.size) + self._prior
-        ends = zip(bands, [*bands[1:], None], strict=True)
-        peaks = [
-            at + first for first, last in ends for at in local_maxima(odds[first:last], _PEAKS)
-        ]
-        return np.array([summit(self._quick.frequency, power, peak) for peak in peaks])
+        """Return the highest peaks in each band, which begins at an index of the frequencies.
+
+        Gaps between seasons split one signal into a comb of peaks, which would crowd out its daily
+        aliases. So the highest peaks that lie well apart are returned too.
+        """
+        frequency, power = self._quick.frequency, self._quick.power(value)
+        odds, peaks = _gain(power, value.size) + self._prior, []
+        for first, last in zip(bands, [*bands[1:], None], strict=True):
+            left = first + local_maxima(odds[first:last])
+            peaks += left[:_PEAKS].tolist()
+            for _ in range(_PEAKS):
+                peaks += left[:1].tolist()
+                left = left[np.abs(frequency[left] / frequency[left[:1]] - 1) > START_REACH]
+        return np.array([summit(frequency, power, peak) for peak in dict.fromkeys(peaks)])
 
 
 def _gain(power: Floats, freedom: int) -> Floats:

@@ -231,6 +231,11 @@ def test_the_search_on_real_stars(real_data):
     assert periods(found) == pytest.approx([4.785, 1.008], rel=0.01)
 
 
+def test_two_distant_seasons_do_not_crowd_out_a_daily_alias(real_data):
+    found = fs.fit_planets(real_data / "stars" / "corot7_harps_kima.txt")
+    assert sorted(periods(found))[:2] == pytest.approx([0.8536, 3.698], rel=0.005)
+
+
 def test_the_periodogram_is_kepmodels():
     star = host((9.1, 1.0), red=1.5)
 

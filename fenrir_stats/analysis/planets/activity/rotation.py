@@ -59,14 +59,14 @@ def faded(solver: OrbitSolver, system: System, first: int, traced: bool = False)
 
     The term loses its phase, so it beats an orbit only if the signal does too. The orbits before
     `first` are known planets. None is returned if no term earns its price, which is double if
-    the activity is `traced` by indicators that do not show it.
+    the star has a rotation already, or its activity is `traced` by indicators that do not show it.
     """
     fit, (orbits, noise, _) = solver.noise, system
     if noise.model is None or len(noise.rotations) > 1 or solver.is_exact(orbits):
         return None
 
     def evidence(kept: Sequence[Orbit], own: Noise) -> float:
-        price = (1 + traced) * ROTATION_PRICE * len(own.rotations)
+        price = (1 + (traced or bool(noise.rotations))) * ROTATION_PRICE * len(own.rotations)
         return solver.evidence(System(list(kept), own)) - price
 
     starts = []
