@@ -83,9 +83,9 @@ class StarLikelihood:
         ]
         level, by_data, changes = self.covariance.nearby(values, others, rows)
         levels = level + np.append(0.0, changes)
-        for index in np.flatnonzero(moved):
+        for index in np.flatnonzero(moved).tolist():
             levels[index] += by_data @ (self.rows(points[index])[-1] - rows[-1])
-        for index in np.flatnonzero(np.isnan(levels)):
+        for index in np.flatnonzero(np.isnan(levels)).tolist():
             levels[index] = self.evaluate(points[index])[0]
         return levels
 
