@@ -12,6 +12,7 @@ from .analysis.gaussianity.classical import jarque_bera as jarque_bera
 from .analysis.gaussianity.classical import lobato_velasco as lobato_velasco
 from .analysis.gaussianity.diagnose import diagnose as diagnose
 from .analysis.indicators.indicators import indicators as indicators
+from .analysis.pipeline.analyse import analyse as analyse
 from .analysis.planets.fit import fit_planets as fit_planets
 from .analysis.polyspectra.bispectrum import bispectrum as bispectrum
 from .analysis.polyspectra.bispectrum import segment_bispectrum as segment_bispectrum

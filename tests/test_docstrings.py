@@ -69,7 +69,8 @@ def class_gaps(kind):
         yield from parameter_gaps(kind, doc)
         listed = arguments(kind)
     listed |= described(doc["Attributes"])
-    if base := public_api.public_base(kind):
+    base = kind
+    while base := public_api.public_base(base):
         listed |= described(parsed(base)["Attributes"])
     for name, one in public_api.attributes(kind).items():
         own_text = inspect.isfunction(one) and inspect.getdoc(getattr(kind, name))

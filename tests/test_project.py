@@ -38,7 +38,7 @@ FOLDERS = {
     "analysis.light_curves": set(),
     "analysis.gaussianity": {"light_curves", "planets"},
     "analysis.indicators": {"gaussianity", "planets"},
-    "analysis.surveys": {"gaussianity"},
+    "analysis.surveys": {"gaussianity", "planets"},
     "analysis.polyspectra": {"planets"},
     "analysis.predictions": set(),
     "analysis.star": {"planets"},
@@ -46,6 +46,10 @@ FOLDERS = {
     "analysis.spots": {"star", "fitting", "planets"},
     "analysis.false_planets": {"star", "planets", "spots"},
     "analysis.comparison": {"star", "fitting", "planets", "polyspectra"},
+    "analysis.pipeline": {
+        *("planets", "gaussianity", "indicators", "fitting", "false_planets"),
+        *("polyspectra", "comparison", "spots", "surveys", "light_curves"),
+    },
 }
 KNOWS_NO_STAR = {"inference": {"data", "preprocess"}}
 SOLE_IMPORTER = {"matplotlib": "plots", "spleaf": "gp", "emcee": "inference"}

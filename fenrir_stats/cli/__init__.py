@@ -17,6 +17,7 @@ from ..errors import FenrirWarning, InputError
 from ..report.document import printable
 
 COMMANDS = {
+    "analyse": "take every step on a star, and write the page, figures, table and paragraph",
     "demo": "test a built-in simulated star",
     "test": "test whether a star's RVs or light curve are Gaussian",
     "planets": "fit or find the planets in a file",
@@ -28,11 +29,12 @@ COMMANDS = {
     "fit": "fit the FENRIR Gaussian process and write a model file",
     "compare": "test whether a model's spots explain the data, and count them",
 }
+_ALIASES = {"analyse": ["analyze"]}
 
 
 def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="fenrir-stats", description="Is this star's signal Gaussian? Start with 'demo'."
+        prog="fenrir-stats", description="Is this star's signal Gaussian? Start with 'analyse'."
     )
     parser.add_argument("--version", action="version", version=f"fenrir-stats {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -40,11 +42,12 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
         # No abbreviations: a later flag would break a script that relied on one.
         command = commands.add_parser(
             name,
+            aliases=(aliases := _ALIASES.get(name, [])),
             help=summary,
             allow_abbrev=False,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        if name in argv[:1]:
+        if {name, *aliases} & set(argv[:1]):
             module = importlib.import_module(f".{name}", __name__)
             command.description = module.__doc__
             module.add_arguments(command)

@@ -13,8 +13,8 @@ from pathlib import Path
 from ..errors import InputError, warn
 from ..report.document import Text, printable
 from ..report.files import check_outputs, json_line, write_atomic, write_plot
-from . import options
-from .reading import add_reading_arguments, reading_options
+from .shared import options
+from .shared.reading import add_reading_arguments, reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

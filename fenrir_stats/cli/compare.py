@@ -11,8 +11,8 @@ examples:
 import argparse
 
 from ..report.files import check_outputs
-from . import options
-from .reading import (
+from .shared import options
+from .shared.reading import (
     add_indicator_argument,
     add_star_arguments,
     input_files,

@@ -7,7 +7,7 @@ example:
 import argparse
 
 from ..report.files import check_outputs
-from . import options
+from .shared import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

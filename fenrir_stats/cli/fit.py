@@ -21,8 +21,8 @@ from typing import Any
 from ..errors import InputError
 from ..report.document import Text, printable
 from ..report.files import check_outputs, write_atomic, write_plot
-from . import options
-from .reading import add_indicator_argument, add_star_arguments, input_files, read_channels
+from .shared import options
+from .shared.reading import add_indicator_argument, add_star_arguments, input_files, read_channels
 
 _ROLES = ("time", "value", "error", "instrument")
 

@@ -19,7 +19,7 @@ from .._checks import integer, positive
 from ..errors import InputError
 from ..report.document import printable
 from ..report.files import check_outputs, write_plot
-from .options import emit
+from .shared.options import emit
 
 _GEOMETRY = ("coefficient", "skewness", "bispectrum")
 # The quantities that each flag belongs to: with any other it would be ignored in silence.

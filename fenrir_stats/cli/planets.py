@@ -15,8 +15,8 @@ import argparse
 from ..errors import InputError
 from ..report.document import Text
 from ..report.files import check_outputs, write_atomic
-from . import options
-from .reading import add_indicator_argument, add_star_arguments, input_files, read_star
+from .shared import options
+from .shared.reading import add_indicator_argument, add_star_arguments, input_files, read_star
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

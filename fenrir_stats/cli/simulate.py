@@ -15,8 +15,8 @@ from .._checks import generator, number, positive
 from ..errors import InputError
 from ..report.files import check_outputs, write_atomic
 from ..report.spreadsheet import csv_text
-from .options import emit
-from .reading import add_reading_arguments, reading_options
+from .shared.options import emit
+from .shared.reading import add_reading_arguments, reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,8 +9,8 @@ examples:
 import argparse
 
 from ..report.files import check_outputs, write_atomic, write_plot
-from . import options
-from .reading import (
+from .shared import options
+from .shared.reading import (
     add_indicator_argument,
     add_star_arguments,
     input_files,

@@ -21,8 +21,8 @@ from typing import Any
 from ..errors import InputError, WarningLog
 from ..report.document import printable
 from ..report.files import check_outputs, json_line, write_atomic, write_plot
-from . import options
-from .reading import add_reading_arguments, read_star, reading_options
+from .shared import options
+from .shared.reading import add_reading_arguments, read_star, reading_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""Public solar data sets, downloaded once and checked by their hash.
+"""Public data sets, downloaded once and checked by their hash.
 
 The files are kept in the user's cache folder. If the environment variable ``FENRIR_STATS_DATA``
 names a folder, they are looked for and kept there instead.
@@ -58,6 +58,15 @@ _DATASETS = {
         "copy in the CambridgeUniversityPress/Stellar-Structure-and-Evolution repository.",
         {"time": 2, "value": 5, "error": 7},
     ),
+    "corot7": _Dataset(
+        "corot7_harps_kima.txt",
+        "kima-org/kima/34ca8fe29ba74b90339700a90e355891dc7ead22/"
+        "src/kima/examples/CoRoT7/corot7.txt",
+        "7455cc278377a0e3d705bfba6e6530690766132dc68f4064b9db647b2c609f58",
+        "HARPS velocities of CoRoT-7, as analysed by Faria et al. (2016); "
+        "copy in the kima-org/kima repository.",
+        {"unit": "m/s"},
+    ),
 }
 
 
@@ -79,7 +88,7 @@ def names() -> tuple[str, ...]:
     --------
     >>> import fenrir_stats as fs
     >>> fs.datasets.names()
-    ('solar_rv', 'solar_irradiance', 'solar_irradiance_v19')
+    ('solar_rv', 'solar_irradiance', 'solar_irradiance_v19', 'corot7')
     """
     return tuple(_DATASETS)
 
@@ -93,7 +102,7 @@ def credit(name: str) -> str:
 
     Parameters
     ----------
-    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19"}
+    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19", "corot7"}
         The data set; see `load`.
 
     Returns
@@ -121,7 +130,7 @@ def fetch(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19"}
+    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19", "corot7"}
         The data set; see `load`.
 
     Returns
@@ -151,9 +160,8 @@ def fetch(name: str) -> Path:
     dataset = _dataset(name)
     folder = Path(os.environ.get(_VARIABLE) or pooch.os_cache("fenrir_stats")).expanduser()
     address = f"{_HOST}/{dataset.address}"
-    path = folder / dataset.file
-    if not path.is_file() and (folder / "sun" / dataset.file).is_file():
-        path = folder / "sun" / dataset.file
+    places = [folder / inner / dataset.file for inner in ("", "sun", "stars")]
+    path = next(filter(Path.is_file, places), places[0])
     try:
         if not path.is_file():
             return Path(pooch.retrieve(address, dataset.sha256, fname=dataset.file, path=folder))
@@ -179,10 +187,11 @@ def load(name: str) -> Series:
 
     Parameters
     ----------
-    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19"}
+    name : {"solar_rv", "solar_irradiance", "solar_irradiance_v19", "corot7"}
         497 daily HARPS-N velocities in m/s (2015 to 2018, reduced JD), or SORCE's daily total
         irradiance in W/m² against JD. Its version 17 ends in 2018, and version 19, which Hara &
-        Delisle used, in 2020. For another column use ``fs.read(fetch(name), ...)``.
+        Delisle used, in 2020. "corot7" is 177 HARPS velocities of an active star with planets, in
+        m/s against reduced JD. For another column use ``fs.read(fetch(name), ...)``.
 
     Returns
     -------

@@ -8,7 +8,18 @@ from matplotlib.axes import Axes
 
 from .._checks import Floats
 from .measurements import cut_gaps, seasons
-from .style import DATA, MODEL, NULL, PALETTE, axes, legend_above, literal, panels, time_axis
+from .style import (
+    DATA,
+    MODEL,
+    NULL,
+    PALETTE,
+    axes,
+    in_a_column,
+    legend_above,
+    literal,
+    panels,
+    time_axis,
+)
 
 
 def draw_prediction(
@@ -66,6 +77,10 @@ def draw_corner(
     import corner
     import matplotlib.pyplot as plt
 
+    if in_a_column():
+        # A column has room for three parameters, under their symbols.
+        samples, logarithmic, priors = samples[:, :3], logarithmic[:3], priors[:3]
+        labels = [_short(label) for label in labels[:3]]
     count = len(labels)
     side = max(1.0 + 1.9 * count, 4.0)
     figure = corner.corner(
@@ -91,3 +106,10 @@ def draw_corner(
             counts = len(x) * np.diff(prior.cdf(edges))
             panel.stairs(counts, edges, baseline=None, color="k", linestyle="--")
     return grid
+
+
+def _short(label: str) -> str:
+    symbols = {"semi_amplitude": "K", "eccentricity": "e", "rotation_period": "rotation", "\n": " "}
+    for name, symbol in symbols.items():
+        label = label.replace(name, symbol)
+    return label

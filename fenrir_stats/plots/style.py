@@ -1,6 +1,7 @@
 """Colours, new figures and safe labels, shared by every plot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ DATA, MODEL, ALERT, NULL = PALETTE[0], PALETTE[1], PALETTE[5], "#9AA3AB"
 BLANK = "#D5D9DD"
 # Cyclic, and the same for data and models: 0° is light and ±180° dark.
 PHASE_COLOURS = "twilight_shifted"
+# In inches: 88 mm, a column of A&A. Other journals' columns are within 4% of it.
+COLUMN_WIDTH = 3.46
+# A figure is made for a screen, and all in it shrinks by this factor for print.
+_PRINTED = 0.72
+_in_a_column: ContextVar[bool] = ContextVar("in_a_column", default=False)
 
 
 def literal(text: object) -> str:
@@ -43,6 +49,8 @@ def panels(ax: Any, mosaic: Sequence[Sequence[str]], size: tuple[float, float]) 
     A "." in the mosaic is left empty.
     """
     names = list(dict.fromkeys(name for row in mosaic for name in row if name != "."))
+    if ax is None and in_a_column():
+        mosaic, size = _stacked(names, mosaic, size)
     if ax is None:
         return new_figure(size).subplot_mosaic([list(row) for row in mosaic])  # type: ignore[arg-type,misc]
     if not isinstance(ax, Axes):
@@ -125,3 +133,48 @@ def render(drawn: Any, image_format: str = "png", dpi: int = 130) -> bytes:
         return buffer.getvalue()
     finally:
         plt.close(figure)
+
+
+def in_a_column() -> bool:
+    """Say whether the figure that is being drawn is for `column_pdf`."""
+    return _in_a_column.get()
+
+
+def _stacked(
+    names: Sequence[str], mosaic: Sequence[Sequence[str]], size: tuple[float, float]
+) -> tuple[Sequence[Sequence[str]], tuple[float, float]]:
+    """Return a mosaic with at most two panels a row, which is what fits in a column."""
+    if max(len(set(row)) for row in mosaic) <= 2:
+        return mosaic, size
+    rows = [[*names[first : first + 2], "."][:2] for first in range(0, len(names), 2)]
+    return rows, (6.4, 2.2 * len(rows))
+
+
+def column_pdf(draw: Callable[[], Any]) -> bytes:
+    """Return a figure as a PDF as wide as a journal's column, with letters of about 7 points."""
+    import matplotlib.pyplot as plt
+    from matplotlib.lines import Line2D
+
+    thin = ("axes.linewidth", "axes.labelpad", "xtick.major.pad", "ytick.major.pad")
+    usual: Any = plt.rcParamsDefault
+    style: Any = {key: _PRINTED * usual[key] for key in ("font.size", *thin)}
+    # Journals refuse Type 3 fonts, and a tight box would change the width.
+    style |= {"pdf.fonttype": 42, "savefig.bbox": "standard"}
+    token = _in_a_column.set(True)
+    try:
+        with plt.rc_context(style):
+            drawn = draw()
+            figure = np.ravel(drawn)[0].figure
+            width, height = figure.get_size_inches()
+            if figure.get_layout_engine() is None:
+                figure.subplots_adjust(left=0.19, bottom=0.19)  # a corner plot
+                height *= COLUMN_WIDTH / width
+            else:
+                height *= max(COLUMN_WIDTH / width, 0.9 * _PRINTED)
+            figure.set_size_inches(COLUMN_WIDTH, min(height, 9.0))
+            for line in figure.findobj(Line2D):
+                line.set_markersize(_PRINTED * line.get_markersize())
+                line.set_linewidth(_PRINTED * line.get_linewidth())
+            return render(drawn, "pdf", dpi=400)
+    finally:
+        _in_a_column.reset(token)

@@ -5,9 +5,11 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 _WIDTH = 96
+PAGE_DPI = 160
 
 
 def printable(text: object) -> str:
@@ -76,3 +78,10 @@ class Section:
     draw: Callable[[], Any]
     caption: str
     blocks: Sequence[Block] = ()
+
+    @cached_property
+    def image(self) -> bytes:
+        """The figure as a PNG for a page."""
+        from ..plots.style import render
+
+        return render(self.draw(), dpi=PAGE_DPI)

@@ -24,6 +24,7 @@ _SYMBOLS = {
     "µ": r"$\mu$",
     "−": "$-$",
     "⁻": "$^-$",
+    "≤": r"$\le$",
 }
 # pdfLaTeX sets these as they are.
 _KNOWN = "ßøØæÆœŒłŁ°±×·²³¹–—"

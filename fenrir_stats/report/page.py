@@ -6,9 +6,8 @@ import struct
 from collections.abc import Sequence
 
 from .._version import __version__
-from .document import Block, Section, Text
+from .document import PAGE_DPI, Block, Section, Text
 
-_DPI = 160
 # CSS pixels an inch of figure, at which its labels are as large as the caption's letters.
 _SHOWN_DPI = 105
 # A phone may shrink a figure this far. A wider figure scrolls, so that its labels stay legible.
@@ -34,14 +33,17 @@ th:first-child, td:first-child { text-align: left; }
 """
 
 
-def page(title: str, blocks: Sequence[Block], sections: Sequence[Section]) -> str:
+def page(
+    title: str, blocks: Sequence[Block], sections: Sequence[Section], summary: Sequence[Block] = ()
+) -> str:
     """Return a page: the answer, the warnings, the sections, and the blocks that none has taken.
 
-    The answer is the "verdict" paragraphs, or the first block of a report that has none.
+    The answer is the "verdict" paragraphs, or the first block of a report that has none. A
+    `summary` goes between the answer and the warnings.
     """
     rest = [block for block in blocks if block != Text(title, "title")]
     answer = [block for block in rest if _role(block) == "verdict"] or rest[:1]
-    lead = answer + [block for block in rest if _role(block) == "warning"]
+    lead = [*answer, *summary, *(block for block in rest if _role(block) == "warning")]
     parts = [f"<h1>{html.escape(title)}</h1>", *(block.html() for block in lead)]
     for number, section in enumerate(sections, start=1):
         own = [block.html() for block in section.blocks if block not in lead]
@@ -67,11 +69,9 @@ def _role(block: Block) -> str:
 
 
 def _figure(number: int, section: Section) -> str:
-    from ..plots.style import render
-
-    image = render(section.draw(), dpi=_DPI)
+    image = section.image
     # A PNG's header holds its width and height.
-    width, height = (round(n * _SHOWN_DPI / _DPI) for n in struct.unpack(">II", image[16:24]))
+    width, height = (round(n * _SHOWN_DPI / PAGE_DPI) for n in struct.unpack(">II", image[16:24]))
     return (
         f'<figure><div><img alt="{html.escape(section.heading)}" width="{width}" '
         f'height="{height}" style="min-width: {_SMALLEST_SCALE * width:.0f}px" '

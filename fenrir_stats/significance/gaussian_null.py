@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtr
 
 from .._checks import Floats
+from .._reuse import once
 from ..errors import InputError
 from ..estimate.sampling import usual_spacing
 from ..gp.covariance import Covariance
@@ -207,7 +208,7 @@ class GaussianNull:
             fitter = self._fitter_of_the_rest()
             with progress_bar(None, "fits of the null") as bar:
                 fitter.on_progress = bar.update
-                self.model = fitter.refit(start) if start else fitter.fit(self.rotation_period)
+                self.model = fitter.refit(start) if start else _fitted(fitter, self.rotation_period)
             self.covariance = self.model.covariance(time - time[0], error, instrument)
             chi_squared = float(np.sum(self.innovations() ** 2))
             if chdtr(self.freedom, chi_squared) > 1e-3:
@@ -216,6 +217,11 @@ class GaussianNull:
             shrunk = self.error_scale * 0.5 * np.sqrt(chi_squared / self.freedom)
             self.error_scale, used = float(shrunk), self.error_scale
         self.error_scale = used
+
+
+def _fitted(fitter: NoiseFitter, rotation_period: float | None) -> NoiseModel:
+    data = fitter.time, fitter.value, fitter.error, fitter.instrument, fitter.design, fitter.scale
+    return once(lambda: fitter.fit(rotation_period), "null", data, rotation_period)
 
 
 def _given_covariance(null: Any, reduction: Reduction) -> Covariance:

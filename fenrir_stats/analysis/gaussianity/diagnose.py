@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _checks as check
 from ..._checks import FrozenMapping, Seed
+from ..._reuse import reused
 from ..._threads import single_threaded
 from ...data import as_series
 from ...data.sampling import is_light_curve
@@ -30,6 +31,7 @@ from .verdict import WEIGHTS, Battery, Flips, Verdict, flip_pvalue
 _MOMENT_RESAMPLES = 9999
 
 
+@reused
 @single_threaded
 def diagnose(
     series: Any,

@@ -198,6 +198,8 @@ class Diagnosis(Report):
             "null": self.null,
             "planets": self.planets.to_list() if self.planets else [],
             "light_curve": self.light_curve and self.light_curve.to_dict(),
+            "without_events": self._without_events
+            and dict(zip(("pvalue", "cause"), self._without_events, strict=True)),
             "settings": self.settings,
             "warnings": self.warnings,
             "notes": self.notes,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._checks import Floats, frozen
+from ..._reuse import reused
 from ...data import Series
 from ...data.sampling import is_magnitude, usual_spacing
 from ...errors import InputError, Warn
@@ -79,8 +80,8 @@ def _smoothers(series: Series, kept: Mask) -> tuple[list[Smoother], list[np.ndar
     return smoothers, members
 
 
-def _events(series: Series, given: Mask, warn: Warn) -> tuple[list[Transit], list[Flare], Mask]:
-    """Return the transits and the flares, and the `given` points that lie in neither."""
+@reused
+def _searched(series: Series, given: Mask) -> tuple[list[Transit], list[Flare], Mask]:
     smoothers, members = _smoothers(series, given)
     if not smoothers:
         return [], [], given
@@ -95,7 +96,12 @@ def _events(series: Series, given: Mask, warn: Warn) -> tuple[list[Transit], lis
     if rare := find_transits(smoothers, split(kept), split(_covered(series.time, bright))):
         transits, kept = transits + rare, kept & ~_covered(series.time, rare)
         flares = find_flares(smoothers, split(kept))[0]
-    kept &= ~_covered(series.time, flares)
+    return transits, flares, kept & ~_covered(series.time, flares)
+
+
+def _events(series: Series, given: Mask, warn: Warn) -> tuple[list[Transit], list[Flare], Mask]:
+    """Return the transits and the flares, and the `given` points that lie in neither."""
+    transits, flares, kept = _searched(series, given)
     if kept.sum() < _LEAST_KEPT * given.sum():
         warn(
             f"What looks like transits or flares fills {1 - kept.sum() / given.sum():.0%} of the "

@@ -7,10 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from ..._checks import FrozenMapping
+from ...errors import listed
 from ...report.document import Block, Section, Table, Text, format_number
 from ...report.files import json_line
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
+from .bad_nights import BadNight
 
 _CORRECTIONS = {"pvalue_fdr": "fdr_bh", "pvalue_holm": "holm"}
 _HEADER = ("star", "points", "p alone", "p FDR", "p Holm", "survey verdict", "cause", "warnings")
@@ -32,7 +34,10 @@ def corrected(
                 places[index][key] = pvalue
     for place in (places[index] for index in tested):
         place["verdict"] = "non-gaussian" if place["pvalue_fdr"] <= alpha else "no-evidence"
-    return tuple(json_line({**r, "survey": p}) for r, p in zip(reports, places, strict=True))
+    return tuple(
+        json_line({key: one for key, one in report.items() if key != "epochs"} | {"survey": place})
+        for report, place in zip(reports, places, strict=True)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +51,11 @@ class Survey(Report):
         are the star's own. "pvalue_fdr" (Benjamini–Hochberg) and "pvalue_holm" allow for the number
         of stars tested, and "survey_verdict" is "non-gaussian" when "pvalue_fdr" ≤ alpha. "error"
         says why a star could not be tested, or is None.
+    bad_nights : tuple of BadNight
+        The nights on which more stars are outliers than chance allows at alpha, with the verdicts
+        that rest on them.
+    shared_nights : tuple of BadNight
+        Every night with outliers in two stars or more, the most significant first.
     n_failed : int
         The number of rows with an error.
     n_resumed : int
@@ -60,10 +70,23 @@ class Survey(Report):
     settings: Mapping[str, Any]
     warnings: tuple[str, ...] = ()
     n_resumed: int = 0
+    shared_nights: tuple[BadNight, ...] = ()
+
+    @property
+    def bad_nights(self) -> tuple[BadNight, ...]:
+        return tuple(one for one in self.shared_nights if one.pvalue <= self.settings["alpha"])
 
     @cached_property
     def rows(self) -> tuple[Mapping[str, Any], ...]:
-        return tuple(FrozenMapping(_row(json.loads(report))) for report in self._reports)
+        rows = (_row(json.loads(report)) for report in self._reports)
+        return tuple(FrozenMapping(row | self._on_bad_nights(row["star"])) for row in rows)
+
+    def _on_bad_nights(self, star: str) -> dict[str, Any]:
+        own = [night for night in self.bad_nights if star in night.stars]
+        return {
+            "bad_nights": " | ".join(f"{night.time:.2f}" for night in own) or None,
+            "pvalue_without_bad_nights": own[0].pvalues_without.get(star) if own else None,
+        }
 
     @property
     def n_failed(self) -> int:
@@ -72,7 +95,11 @@ class Survey(Report):
     def to_dict(self) -> dict[str, Any]:
         """Return built-in values; "stars" holds each star's whole report."""
         stars = [json.loads(report) for report in self._reports]
-        return versioned({"settings": self.settings, "warnings": self.warnings, "stars": stars})
+        report = {"settings": self.settings, "warnings": self.warnings, "stars": stars}
+        nights = {
+            name: [*map(vars, getattr(self, name))] for name in ("bad_nights", "shared_nights")
+        }
+        return versioned(report | nights)
 
     def to_csv(self) -> str:
         """Return the rows as CSV. Text that a spreadsheet would run gets an apostrophe."""
@@ -130,6 +157,7 @@ class Survey(Report):
             Text(self._title(), "title"),
             Text(sentence if tested else "No star could be tested.", "verdict"),
             Table(_HEADER, table),
+            *(Text(_bad_night(night), "verdict") for night in self.bad_nights),
         ]
 
     def _warnings(self) -> list[str]:
@@ -138,10 +166,34 @@ class Survey(Report):
 
     def _notes(self) -> list[str]:
         draws = self.settings["n_resamples"]
-        return [
+        by_chance = [
+            f"{night.time:.2f} ({listed(night.stars, 3)}; p = {night.pvalue:.2g})"
+            for night in self.shared_nights[len(self.bad_nights) :]
+        ]
+        shared = f"Outliers that share a night, as they can by chance: {'; '.join(by_chance[:5])}."
+        return [shared] * bool(by_chance) + [
             "p FDR (Benjamini–Hochberg) and p Holm allow for the number of stars. Each star had "
             f"{draws} draws: resolution {1 / (1 + draws):.1g}."
         ]
+
+
+def _bad_night(night: BadNight) -> str:
+    stars = list(dict.fromkeys(night.stars))
+    where = "" if night.instrument == "all" else f" of {night.instrument}"
+    text = (
+        f"The night of {night.time:.2f} is a bad night{where}: it is an outlier in "
+        f"{listed(stars, 8)}, of {night.n_observed} stars observed (p = {night.pvalue:.2g} over "
+        "all nights)."
+    )
+    for star, pvalue in night.pvalues_without.items():
+        if pvalue is None:
+            text += f" {star} could not be tested without its bad nights."
+        else:
+            rests = "rests" if star in night.verdicts else "does not rest"
+            text += (
+                f" The verdict of {star} {rests} on its bad nights: without them p = {pvalue:.2g}."
+            )
+    return text
 
 
 def named_error(row: Mapping[str, Any]) -> str:

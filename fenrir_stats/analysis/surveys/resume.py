@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +31,18 @@ def resume_path(table: PathLike | None) -> Path | None:
     return target.with_name(f"{target.name}.resume")
 
 
-def fingerprint(series: Series, options: Mapping[str, Any]) -> str:
+def fingerprint(
+    series: Series, options: Mapping[str, Any], indicators: Iterable[Series] = ()
+) -> str:
     """Return a digest of all that a report depends on.
 
     It is taken of what was read, so it also sees a changed ReadMe, or a file with a forged date.
     """
     labels = [__version__, sorted(options.items()), vars(series.source), series.instruments]
     digest = hashlib.sha256(json_line([*labels, series.unit]).encode())
-    regressors = map(series.column, options["regressors"] or ())
+    regressors: list[Any] = [*map(series.column, options.get("regressors") or ())]
+    for one in indicators:
+        regressors += [one.time, one.value, one.error]
     for array in (series.time, series.value, series.error, series.instrument_index, *regressors):
         digest.update(b"none" if array is None else np.asarray(array, "<f8").tobytes())
     return digest.hexdigest()

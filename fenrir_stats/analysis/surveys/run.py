@@ -10,8 +10,11 @@ from typing import Any
 from ...data import Series, as_series, read
 from ...data.io.reader import is_list_of_files
 from ...errors import FenrirWarning, InputError
+from ...preprocess.planets import AUTO
 from ...report.result import versioned
 from ..gaussianity.verdict import WEIGHTS
+from ..planets.activity.guides import indicators_in_file
+from .bad_nights import epochs_of
 from .resume import Finished, fingerprint
 from .workers import WorkerDied
 
@@ -31,8 +34,33 @@ class Star:
         if isinstance(self.data, InputError):
             raise self.data
         is_arrays = isinstance(self.data, Series | tuple | list) and not is_list_of_files(self.data)
-        series = as_series(self.data) if is_arrays else read(self.data, **self.reading)
-        return series if self.options["regressors"] else series._replace(_sheet=None)
+        return as_series(self.data) if is_arrays else read(self.data, **self.reading)
+
+    def key(self, series: Series) -> str:
+        """Return a digest of all that its report depends on."""
+        guides = indicators_in_file(series) if self.options.get("planets") == AUTO else {}
+        return fingerprint(series, self.options, guides.values())
+
+    def submit(self, executor: Executor, series: Series) -> Future[Any]:
+        # A search is guided by the indicators in the star's table.
+        needs_table = self.options["regressors"] or self.options.get("planets") == AUTO
+        sent = series if needs_table else series._replace(_sheet=None)
+        return executor.submit(report_of, sent, dict(self.options))
+
+    def received(self, answer: Any) -> Report:
+        """Return the report in a worker's answer."""
+        return answer
+
+    def is_kept(self, report: Report) -> bool:
+        """Say whether the report of an earlier run can stand for this one."""
+        return True
+
+    def without(self, times: Sequence[float], report: Report) -> "Star":
+        """Return the star for a second test, without the nights at these times."""
+        # Just beside an exposure's own time, `exclude` takes its whole night.
+        nights = [(time + 0.0101, time + 0.0101) for time in times]
+        options = {**self.options, "exclude": (*self.options.get("exclude", ()), *nights)}
+        return Star(f"{self.name} without its bad nights", self.data, self.reading, options)
 
 
 def failure(name: str | None, error: BaseException) -> Report:
@@ -65,7 +93,8 @@ def report_of(series: Series, options: Mapping[str, Any]) -> Report:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FenrirWarning)
         try:
-            return diagnose(series, **options).to_dict()
+            found = diagnose(series, **options)
+            return found.to_dict() | {"epochs": epochs_of(found.residuals)}
         except Exception as error:
             return failure(series.source.name, error)
 
@@ -113,16 +142,16 @@ class Run:
         try:
             # A pipe cannot be read twice, so a star that was lost keeps its series.
             series = self._series.pop(index, None) or star.series()
-            key = fingerprint(series, star.options)
+            key = star.key(series)
         except Exception as error:
             return self._keep(index, failure(star.name, error))
-        if key in self.finished.reports:
+        if key in self.finished.reports and star.is_kept(self.finished.reports[key]):
             self.resumed += 1
             return self._keep(index, self.finished.reports[key])
-        if star.name in self.finished.names:
+        if star.name in self.finished.names and key not in self.finished.reports:
             self.changed.add(star.name)
         try:
-            future = executor.submit(report_of, series, dict(star.options))
+            future = star.submit(executor, series)
         except Exception as error:  # each kind of executor has its own for "I am closed"
             return self._put_back(index, series, error)
         self._pending[future] = (index, series, key)
@@ -132,7 +161,7 @@ class Run:
         index, series, key = self._pending[future]
         name = self.stars[index].name
         try:
-            report = future.result()
+            report = self.stars[index].received(future.result())
         except (BrokenExecutor, CancelledError) as error:
             self._put_back(index, series, error)
         except Exception as error:

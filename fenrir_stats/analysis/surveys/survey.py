@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
@@ -19,10 +19,11 @@ from ...preprocess.planets import is_fitted
 from ...report.files import PathLike, check_outputs, write_atomic
 from ...report.progress import progress_bar
 from . import inputs
+from .bad_nights import BadNight, coincidences
 from .planet_table import planets_by_star
 from .result import Survey, corrected
 from .resume import Finished, resume_path
-from .run import Run, Star
+from .run import Report, Run, Star
 from .workers import Workers
 
 MAX_WORKERS = 1024
@@ -62,6 +63,7 @@ def survey(
     """Run `diagnose` on many stars, and correct their p-values for their number.
 
     A star that cannot be read or tested, or that kills its worker, becomes a row with its error.
+    Nights on which several stars are outliers, beyond chance, are named as the instrument's.
 
     Parameters
     ----------
@@ -132,12 +134,7 @@ def survey(
         "n_resamples": check.resamples(n_resamples),
         "rng": check.integer("rng (the seed)", drawn),
     }
-    if executor is not None and (workers is not None or not isinstance(executor, Executor)):
-        raise InputError(
-            "Give either workers, or a concurrent.futures executor such as Dask's "
-            f"client.get_executor(); not workers={workers} with a {type(executor).__name__}."
-        )
-    count = 1 if workers is None else check.integer("workers", workers, 1, MAX_WORKERS)
+    count = checked_workers(workers, executor)
     if by_star and star is not None:
         raise InputError("Either pick one star (--star, star=) or test each (--by-star, by_star=).")
     log = WarningLog()
@@ -160,15 +157,21 @@ def survey(
             "corrections. Give each once, unless it holds several stars or quantities.",
             "suspect_data",
         )
-    run = _run(planned, Finished(resume_path(table)), executor, count, log)
-    reports = [run.reports[index] for index in range(len(planned))]
-    _warn_of_resolution(sum("error" not in report for report in reports), common, log)
+    finished = Finished(resume_path(table))
+    with progress_bar(len(planned), "stars") as bar:
+        run = run_stars(planned, finished, executor, count, log, bar)
+        reports = [run.reports[index] for index in range(len(planned))]
+        nights = bad_nights(
+            planned, reports, common["alpha"], (finished, executor, count, log, bar)
+        )
+    warn_of_resolution(sum("error" not in report for report in reports), common, log)
     settings = reading | {"unit": unit and str(unit)} | _checked(own) | common
     result = Survey(
         corrected([each.name for each in planned], reports, common["alpha"]),
         FrozenMapping(settings),
         tuple(log.texts),
         run.resumed,
+        nights,
     )
     if table is not None:
         write_atomic(table, result.to_csv())
@@ -178,6 +181,46 @@ def survey(
             "dropped",
         )
     return result
+
+
+def checked_workers(workers: int | None, executor: Executor | None) -> int:
+    """Return the number of local processes."""
+    if executor is not None and (workers is not None or not isinstance(executor, Executor)):
+        raise InputError(
+            "Give either workers, or a concurrent.futures executor such as Dask's "
+            f"client.get_executor(); not workers={workers} with a {type(executor).__name__}."
+        )
+    return 1 if workers is None else check.integer("workers", workers, 1, MAX_WORKERS)
+
+
+def bad_nights(
+    stars: Sequence[Star], reports: Sequence[Report], alpha: float, how: tuple[Any, ...]
+) -> tuple[BadNight, ...]:
+    """Return the nights that several stars share as outliers. `how` is the rest of `run_stars`.
+
+    A non-Gaussian star is tested again without the nights that are beyond chance.
+    """
+    found, times = coincidences(reports), defaultdict[int, list[float]](list)
+    for night in (one for one in found if one.pvalue <= alpha):
+        for at, outlier in night.outliers:
+            times[at] += [outlier["time"]] * (reports[at]["pvalue"] <= alpha)
+    again = {at: stars[at].without(own, reports[at]) for at, own in times.items() if own}
+    retests = run_stars(list(again.values()), *how).reports if again else {}
+    without = {at: retests[place]["pvalue"] for place, at in enumerate(again)}
+    nights = []
+    for time, instrument, outliers, observed, pvalue in found:
+        own = {
+            stars[at].name: without[at] for at, _ in outliers if at in without and pvalue <= alpha
+        }
+        names = tuple(stars[at].name for at, _ in outliers)
+        residuals = tuple(outlier["residual"] for _, outlier in outliers)
+        resting = tuple(name for name, left in own.items() if left is not None and left > alpha)
+        nights.append(
+            BadNight(
+                time, instrument, names, residuals, observed, pvalue, FrozenMapping(own), resting
+            )
+        )
+    return tuple(nights)
 
 
 def check_table(table: PathLike | None) -> None:
@@ -196,10 +239,15 @@ def check_table(table: PathLike | None) -> None:
 # Threads of the user's executor change the BLAS limit and the warning filters in any order, so
 # both are set around the whole run.
 @single_threaded
-def _run(
-    stars: list[Star], finished: Finished, executor: Executor | None, count: int, log: WarningLog
+def run_stars(
+    stars: Sequence[Star],
+    finished: Finished,
+    executor: Executor | None,
+    count: int,
+    log: WarningLog,
+    bar: Any,
 ) -> Run:
-    with warnings.catch_warnings(), progress_bar(len(stars), "stars") as bar:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", FenrirWarning)
         run = Run(stars, finished, bar)
         if executor is not None:
@@ -221,6 +269,12 @@ def _run(
         log(
             f"{older} resumed stars were tested before the verdict had its filtered tests. Their "
             "p-values hold, but have less power: use another table to test them again.",
+            "execution",
+        )
+    if older := sum(not {"epochs", "error"} & report.keys() for report in run.reports.values()):
+        log(
+            f"{older} resumed stars were stored without their epochs, so the search for bad nights "
+            "leaves them out: use another table to test them again.",
             "execution",
         )
     if run.changed:
@@ -300,7 +354,7 @@ def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _warn_of_resolution(tested: int, common: Mapping[str, Any], log: WarningLog) -> None:
+def warn_of_resolution(tested: int, common: Mapping[str, Any], log: WarningLog) -> None:
     needed = math.ceil(tested * _RESOLUTION_MARGIN / common["alpha"])
     if tested > 1 and common["n_resamples"] + 1 < needed:
         log(

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, listed
-from ..report.document import printable
+from ...errors import InputError, listed
+from ...report.document import printable
 
 _FLAGS = {
     "time": "days (JD, reduced JD, MJD) or ISO dates",
@@ -102,8 +102,8 @@ def input_files(arguments: argparse.Namespace) -> list[str]:
 
 def read_star(arguments: argparse.Namespace) -> Any:
     """Return the series in the files. With several, say how they were taken."""
-    from ..data import read
-    from ..data.indicators.columns import from_own_files
+    from ...data import read
+    from ...data.indicators.columns import from_own_files
 
     series = read(arguments.files, **reading_options(arguments))
     if len(arguments.files) > 1:
@@ -119,8 +119,8 @@ def read_channels(arguments: argparse.Namespace, name: str | None = None) -> dic
 
     By default the name is "flux" for a light curve, and otherwise "rv".
     """
-    from ..data.indicators.columns import from_own_files, indicator_columns
-    from ..data.sampling import default_channel
+    from ...data.indicators.columns import from_own_files, indicator_columns
+    from ...data.sampling import default_channel
 
     series = read_star(arguments)
     name = name or default_channel(series)

@@ -7,8 +7,8 @@ import sys
 from functools import partial
 from typing import Any
 
-from ..errors import InputError
-from ..report.files import json_line, write_atomic, write_plot
+from ...errors import InputError
+from ...report.files import json_line, write_atomic, write_plot
 
 
 def add_trend_arguments(parser: argparse.ArgumentParser) -> None:
@@ -204,7 +204,7 @@ def add_spot_model_arguments(parser: argparse.ArgumentParser, name: str) -> Any:
 
 
 def spot_model_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    from ..model import load
+    from ...model import load
 
     if arguments.no_refit and arguments.model is None:
         raise InputError("--no-refit needs a model to take as given: name its file.")

@@ -1,0 +1,154 @@
+"""The answers, from the steps' reports: the rotation, and each planet with the doubts about it.
+
+Everything here reads JSON, so the answers can be drawn again from a stored analysis.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ...report.document import printable
+from ...report.prose import chance, rounded
+from ..false_planets.result import LEVEL
+from .star import LIGHT_CURVE
+from .steps import has_spots
+
+Json = Mapping[str, Any]
+
+_NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]\d+)?")
+# A warning states what was found, and then what to do about it.
+_CLAUSE_END = re.compile(r"(?<=[.?]) (?=[A-Z'\d])|[:;] ")
+_REMEDY = re.compile(
+    r"(?i:if|to|check|give|bin|remove|inspect|fit|use|raise|test|sample|set|pass|name|label|"
+    r"look|try|leave|add|see|choose|shorten|lower|state|compare|run|quote|trust|do)\b|.*(?:--|\w=)"
+)
+# Times and periods are printed to at least five digits, and at least two decimals if large.
+_SAME_NUMBER = 1e-4
+_NEAR_ALIAS = 0.02
+
+
+def result_of(report: Json, step: str) -> Any:
+    return report["steps"].get(step, {}).get("result")
+
+
+def warnings_of(report: Json, step: str, *kinds: str) -> list[str]:
+    """Return a step's warnings of these kinds, less those that it took over from earlier ones."""
+    earlier = set(report["input"]["warnings"])
+    for name in report["steps"]:
+        own = result_of(report, name) or {"warnings": [], "warning_kinds": []}
+        if name == step:
+            pairs = zip(own["warnings"], own["warning_kinds"], strict=True)
+            return [text for text, kind in pairs if kind in kinds and text not in earlier]
+        earlier |= set(own["warnings"])
+    return []
+
+
+def finding(warning: str) -> str:
+    """Return a warning without its advice to the user."""
+    text = printable(warning)
+    ends = list(_CLAUSE_END.finditer(text))
+    for end, following in zip(ends, [*ends[1:], None], strict=False):
+        if _REMEDY.match(text[end.end() : following.start() if following else None]):
+            return text[: end.start()].rstrip(".") + "."
+    return text
+
+
+def mentions(text: str, number: float, tolerance: float | None = None) -> bool:
+    tolerance = _SAME_NUMBER * abs(number) if tolerance is None else tolerance
+    return any(abs(float(one) - number) <= tolerance for one in _NUMBER.findall(text))
+
+
+def rotation_of(report: Json) -> dict[str, Any] | None:
+    """Return the one rotation period to quote, with its `error` if it was measured.
+
+    `source` is "given", "fit", an indicator's name, "light curve" or "velocities". A period is
+    `tentative` if only the velocities suggest it, or a warning says that another would do.
+    """
+
+    def found(period: float, source: str, tentative: bool, error: Any = None) -> dict[str, Any]:
+        return {"period": period, "error": error, "source": source, "tentative": tentative}
+
+    orbits, fit = result_of(report, "planets") or {}, result_of(report, "fit")
+    given, source = report["settings"]["rotation_period"], orbits.get("rotation_source")
+    is_traced = source in report["input"]["indicators"]
+    is_photometry = report["input"]["kind"] == LIGHT_CURVE
+    strongest = ((result_of(report, "verdict") or {}).get("light_curve") or {}).get(
+        "rotation_period"
+    )
+    rough = None
+    if fit and has_spots(fit):
+        row = fit["parameters"]["rotation_period"]
+        period = row["median"] or row["best"]
+        doubts = warnings_of(report, "fit", "ambiguous", "not_converged")
+        doubts = [one for one in doubts if not _is_of_a_planet(one, fit)]
+        is_guided = given or is_traced or is_photometry or len(fit["n_used"]) > 1
+        if not doubts and row["error"] < period / 10:
+            return found(period, "fit", not is_guided, row["error"])
+        rough = found(period, "fit", True)
+    if given:
+        return found(given, "given", False)
+    if is_traced:
+        return found(orbits["rotation_period"], str(source), False)
+    if strongest:
+        return found(strongest, "light curve", True)
+    return rough or (found(orbits["rotation_period"], "velocities", True) if source else None)
+
+
+def _is_of_a_planet(warning: str, fit: Json) -> bool:
+    return any(mentions(warning, planet["period"]) for planet in fit["planets"])
+
+
+def planets_of(report: Json) -> list[dict[str, Any]]:
+    """Return each planet's elements, from the joint fit if there is one, and its verdict."""
+    if not (orbits := result_of(report, "planets")):
+        return []
+    fit, judged = result_of(report, "fit"), result_of(report, "false_alarms")
+    candidates = judged["periodogram"]["candidates"] if judged else []
+    asked, found = report["settings"]["planets"], []
+    for index, first in enumerate(orbits["planets"]):
+        planet = dict(fit["planets"][index] if fit else first)
+        unseen = warnings_of(report, "planets", "not_detected")
+        planet.setdefault("detected", not any(mentions(one, first["period"]) for one in unseen))
+        same = (
+            c
+            for c in candidates
+            if c["is_fitted"] and abs(c["period"] / first["period"] - 1) < _SAME_NUMBER
+        )
+        candidate = next(same, None)
+        start = asked[index] if isinstance(asked, list) else None
+        planet["transits"] = isinstance(start, dict) and "transit_time" in start
+        planet["fap"] = candidate and candidate["fap"]
+        doubts = list(dict.fromkeys(_doubts(report, first, planet, candidate)))
+        # A gap between seasons leaves the count of orbits in doubt, and not the planet.
+        is_near = first["alias"] and abs(first["alias"] / first["period"] - 1) < _NEAR_ALIAS
+        grave = [one for one in doubts if not (is_near and mentions(one, first["alias"]))]
+        found.append(planet | {"secure": planet["detected"] and not grave, "doubts": doubts})
+    return found
+
+
+def _doubts(report: Json, first: Json, planet: Json, candidate: Json | None) -> Iterator[str]:
+    if planet["transits"] or not planet["detected"]:
+        pass
+    elif candidate and candidate["verdict"] == "unchecked":
+        yield "The fit of the spots behind its false-alarm probability did not converge."
+    elif candidate and candidate["verdict"] != "holds":
+        yield f"The star alone gives so high a peak with a probability of {chance(planet['fap'])}."
+    elif not candidate and planet["false_alarm_probability"] > LEVEL:
+        yield (
+            "Gaussian noise gives so good an orbit with a probability of "
+            f"{chance(planet['false_alarm_probability'])}."
+        )
+    for step, own in (("planets", first), ("fit", planet)):
+        for text in warnings_of(report, step, "ambiguous", "suspect_data", "poor_fit"):
+            if mentions(text, own["period"]):
+                yield _as_it(finding(text), own["period"])
+    span = report["input"]["span_days"]
+    if first["period"] <= span < planet["period"]:
+        yield f"Its period exceeds the {rounded(span, 4)} d that the data span."
+
+
+def _as_it(sentence: str, period: float) -> str:
+    """Replace a warning's "The planet at 12.3 d" by "It", which claims no planet."""
+    subject = re.match(r"(?:The planet|Planet \d+,) at (\S+) d,? ", sentence)
+    is_own = subject is not None and mentions(subject[1], period)
+    return f"It {sentence[subject.end() :]}" if subject and is_own else sentence

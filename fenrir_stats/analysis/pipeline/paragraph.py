@@ -1,0 +1,450 @@
+"""The paragraph for a paper, from the JSON of an analysis.
+
+Each result is followed by whatever undermines it. A warning that has no sentence of its own here
+is quoted without its advice, so that a new warning is never left out.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from ...report.document import printable
+from ...report.prose import chance, cite, counted, joined, measured, rounded
+from ..gaussianity.caveats import STELLAR
+from ..gaussianity.sensitivity import POWER
+from ..light_curves.flares import FREQUENT
+from ..planets.signals import FLAGS, rotation_flag
+from .findings import Json, finding, mentions, result_of, warnings_of
+from .request import STEPS
+from .star import LIGHT_CURVE, VELOCITIES
+from .steps import GUIDE_FACTOR, followed
+
+_MODEL, _SPLEAF = "HaraDelisle2023", "Delisle2020b"
+_UNDERMINING = ("too_few", "ambiguous", "poor_fit", "not_converged", "approximate", "suspect_data")
+_TRENDS = ("", " and a linear trend", " and a quadratic trend")
+_CAUSES = {
+    "activity": "The likeliest cause is the star's activity.",
+    "periodic": "The likeliest cause is a periodic signal that remains in them.",
+    "outliers": "The likeliest cause is outliers, and not the star's activity.",
+    "jump": "The likeliest cause is a jump of the zero point, and not the star's activity.",
+    "unclear": "We could not identify its cause.",
+}
+_MOST_TIMES = 3
+
+
+def paragraph_of(report: Json) -> str:
+    """Return the paragraph, with its citations marked for `prose` to write out."""
+    parts = (_data, _events, _search, _fit, _rotation, _planets, _verdict, _indicators)
+    parts += (_bispectrum, _comparison, _spots, _missing)  # type: ignore[assignment]
+    return " ".join(dict.fromkeys(sentence for part in parts for sentence in part(report)))
+
+
+def _quoted(report: Json, step: str, *kinds: str) -> list[str]:
+    return [finding(text) for text in warnings_of(report, step, *(kinds or _UNDERMINING))]
+
+
+def _unit(report: Json) -> str:
+    return f" {printable(unit)}" if (unit := report["input"]["unit"]) else ""
+
+
+def _times(report: Json, times: Sequence[float]) -> str:
+    zero = report["input"]["time_zero"]
+    dates = [f"{time + (zero or 0):.2f}" for time in times]
+    return f"{'time' if zero is None else 'JD'} {joined(dates, _MOST_TIMES)}"
+
+
+def _p(pvalue: float, settings: Json) -> str:
+    is_floor = pvalue * (1 + settings["n_resamples"]) < 1.5
+    return f"p {'≤' if is_floor else '='} {rounded(pvalue, 2)}"
+
+
+def _data(report: Json) -> Iterator[str]:
+    given, settings = report["input"], report["settings"]
+    what = {VELOCITIES: "radial velocities", LIGHT_CURVE: "photometric measurements"}
+    name = f" of {printable(given['file'])}" if given["file"] else ""
+    count = len(given["instruments"])
+    yield (
+        f"We analysed {given['n_points']:,} {what.get(given['kind'], 'measurements')}{name}, "
+        f"taken over {rounded(given['span_days'], 4)} d"
+        + f" with {counted(count, 'instrument')}" * (count > 1)
+        + f", using fenrir_stats {report['version']}."
+    )
+    if (dropped := given["n_read"] - given["n_points"]) > 0:
+        yield f"We left out {counted(dropped, 'further row')} with missing or flagged values."
+    for text, kind in zip(given["warnings"], given["warning_kinds"], strict=True):
+        if kind == "assumed" and "No unit" in text:
+            yield f"The data state no unit, and we took them to be in {given['unit_read']}."
+        elif kind != "dropped":
+            yield finding(text)
+    if ranges := settings["exclude"]:
+        yield f"We excluded {counted(len(ranges), 'chosen epoch')} or range of time."
+    if transits := settings["transits"]:
+        periods = joined([f"{one['period']:.8g}" for one in transits])
+        yield f"We masked the known transits, every {periods} d."
+    yield from report["steps"]["read"]["choices"]
+    if hours := settings["bin_hours"]:
+        yield f"We averaged the data in bins of {hours:g} h."
+    if verdict := result_of(report, "verdict"):
+        degree, offsets = verdict["settings"]["trend_degree"], len(verdict["input"]["instruments"])
+        trend = _TRENDS[degree] if degree < len(_TRENDS) else f" and a trend of degree {degree}"
+        each = f"{offsets} zero points, one for each part of the light curve,"
+        each = each if offsets > count else "one offset per instrument"
+        yield f"We removed {each if offsets > 1 else 'an offset'}{trend}."
+
+
+def _events(report: Json) -> Iterator[str]:
+    if not (curve := (result_of(report, "verdict") or {}).get("light_curve")):
+        return
+    events = [
+        f"{one['n_transits']} transits or eclipses with a period of {one['period']:.7g} d"
+        for one in curve["transits"]
+    ]
+    events += [counted(len(curve["flares"]), "flare")] * bool(curve["flares"])
+    yield (
+        f"We found and masked {joined(events)}, which leaves {curve['n_kept']:,} points."
+        if events
+        else "A search found no transits or flares."
+    )
+    if curve["bin_hours"] and not report["settings"]["bin_hours"]:
+        follows = " to follow its main period" * bool(curve["rotation_period"])
+        yield f"We chose bins of {rounded(curve['bin_hours'])} h for the light curve{follows}."
+
+
+def _search(report: Json) -> Iterator[str]:
+    if not (orbits := result_of(report, "planets")):
+        return
+    count, guides = len(orbits["planets"]), orbits["settings"]["indicators"]
+    method = f"under correlated noise {cite('Delisle2020a')}"
+    method += f", guided by {joined(guides, 4)}," if guides else ""
+    shape = "circular" if report["settings"]["circular"] else "Keplerian"
+    if report["settings"]["planets"] == "auto":
+        yield f"A search for {shape} orbits {method} found {counted(count, 'signal')}."
+    else:
+        yield f"We fitted {counted(count, f'{shape} orbit')} {method} from given periods."
+    flagged = [f"{rounded(one['period'], 4)} d ({FLAGS[one['flag']]})" for one in orbits["flagged"]]
+    if flagged:
+        yield f"It set aside, and we left in the data, {joined(flagged)}."
+    if times := [one["time"] for one in orbits["outliers"]]:
+        yield f"It gave no weight to {counted(len(times), 'outlier')} ({_times(report, times)})."
+    for text in warnings_of(report, "planets", "too_few", "poor_fit", "signal_left"):
+        if not any(mentions(text, one["period"]) for one in orbits["flagged"] + orbits["planets"]):
+            yield finding(text)
+
+
+def _fit(report: Json) -> Iterator[str]:
+    if not (fit := result_of(report, "fit")):
+        if report["planets"]:
+            yield "The errors leave out the uncertainty of the activity, and may be too small."
+        return
+    chain, process = fit["sampling"], f"the FENRIR Gaussian process {cite(_MODEL, _SPLEAF)}"
+    if not fit["planets"]:
+        yield f"We modelled the activity with {process}."
+    else:
+        orbits = f"orbit{'s' * (len(fit['planets']) > 1)}"
+        yield f"We fitted the {orbits} together with {process} of the activity" + (
+            f", and drew {rounded(chain['independent_samples'], 2)} independent posterior samples."
+            if chain
+            else ", without sampling the posterior, so the errors are approximate."
+        )
+    others = list(fit["n_used"])[1:]
+    yield from (
+        report["steps"]["fit"]["choices"] or [f"It includes {joined(others)}."][: len(others)]
+    )
+    if count := sum(map(len, fit["outliers"].values())):
+        yield f"It widened the error bars of {counted(count, 'outlying point')}."
+    if warnings_of(report, "fit", "not_converged"):
+        yield "The fit had not converged, so its values and errors are provisional."
+    if (mass := report["settings"]["stellar_mass"]) and fit["planets"]:
+        yield f"The masses assume a star of {measured(*mass)} solar masses."
+    yield from _quoted(report, "fit", "assumed", "poor_fit")
+
+
+def _rotation(report: Json) -> Iterator[str]:
+    if not (rotation := report["rotation"]):
+        if result_of(report, "fit"):
+            yield "We did not detect the star's rotation."
+        return
+    period, error, source = rotation["period"], rotation["error"], rotation["source"]
+    orbits, given = result_of(report, "planets") or {}, report["settings"]["rotation_period"]
+    traced = orbits.get("rotation_source") in report["input"]["indicators"]
+    guide = f"the {given:g} d given beforehand" if given else ""
+    if traced:
+        shown = printable(orbits["rotation_source"])
+        guide = f"the {rounded(orbits['rotation_period'])} d that {shown} shows"
+    if source == "given":
+        yield f"We adopted a rotation period of {period:g} d, which the fit does not improve."
+    elif source == "light curve":
+        yield (
+            f"The strongest period is {rounded(period, 4)} d, which may be the rotation or a "
+            "harmonic of it."
+        )
+    elif rotation["tentative"]:
+        yield (
+            f"The data suggest a rotation period near {rounded(period)} d, but do not establish "
+            "it: it may be a harmonic, or another signal."
+        )
+    elif error:
+        within = f", sought within {GUIDE_FACTOR - 1:.0%} of {guide}" if guide else ""
+        yield f"The fit gives a rotation period of {measured(period, error)} d{within}."
+    else:
+        yield (
+            f"{printable(source)} varies with a period near {rounded(period)} d, which we take for "
+            "the rotation"
+            + "; the fit sought it near that value, and does not improve it"
+            * bool(result_of(report, "fit"))
+            + "."
+        )
+
+
+def _planets(report: Json) -> Iterator[str]:
+    rotation, span = report["rotation"], report["input"]["span_days"]
+    for planet in sorted(report["planets"], key=lambda one: one["period"]):
+        period = measured(planet["period"], planet["period_error"])
+        if planet["transits"]:
+            subject = f"The transiting planet at {period} d"
+        elif planet["secure"]:
+            subject = f"The planet at {period} d"
+        else:
+            subject = f"The signal at {period} d"
+        sentences = [f"{subject} {_elements(planet, _unit(report))}{_significance(planet)}."]
+        if planet["detected"] and not planet["secure"] and not planet["transits"]:
+            sentences.append("We regard it as a candidate only.")
+        sentences += planet["doubts"]
+        is_known = rotation and not rotation["tentative"]
+        if is_known and (flag := rotation_flag(planet["period"], span, rotation["period"])):
+            sentences += [f"It lies near {FLAGS[flag]}."] * ("rotation" not in "".join(sentences))
+        yield " ".join(sentences)
+    if any(planet["fap"] is not None for planet in report["planets"]):
+        count = result_of(report, "false_alarms")["periodogram"].get("n_resamples")
+        stars = f"{count:,} simulated stars" if count else "simulations"
+        yield (
+            f"The probabilities under the activity come from {stars} with this star's own spots or "
+            "heavy tails, without the indicators; the smallest are extrapolated."
+        )
+        if warnings_of(report, "false_alarms", "poor_fit"):
+            yield "The spots describe the data poorly, so those probabilities are rough."
+
+
+def _elements(planet: Json, unit: str) -> str:
+    def element(name: str) -> str:
+        return measured(planet[name], planet[f"{name}_error"])
+
+    has_mass = planet.get("minimum_mass") is not None
+    if not planet["detected"]:
+        text = f"is not detected: K = {element('semi_amplitude')}{unit}"
+        if (limit := planet.get("semi_amplitude_upper_limit")) is not None:
+            text += f", and with 95% probability K < {rounded(limit, 2)}{unit}"
+        if has_mass:
+            text += f" and m sin i < {rounded(planet['minimum_mass_upper_limit'], 2)} Earth masses"
+        return text
+    parts = [f"K = {element('semi_amplitude')}{unit}"]
+    if planet["eccentricity"] > 3 * planet["eccentricity_error"] > 0:
+        parts.append(f"e = {element('eccentricity')}")
+    if has_mass:
+        parts.append(f"m sin i = {element('minimum_mass')} Earth masses")
+    return f"has {joined(parts)}"
+
+
+def _significance(planet: Json) -> str:
+    if planet["transits"] or not planet["detected"]:
+        return ""
+    gaussian = chance(planet["false_alarm_probability"])
+    if planet["fap"] is None:
+        return (
+            f"; its false-alarm probability is {gaussian} under Gaussian noise, the only test made"
+        )
+    if (own := chance(planet["fap"])) == gaussian:
+        return f"; its false-alarm probability is {own} under both Gaussian noise and the activity"
+    return (
+        f"; its false-alarm probability is {gaussian} under Gaussian noise and {own} under the "
+        "activity"
+    )
+
+
+def _verdict(report: Json) -> Iterator[str]:
+    if not (verdict := result_of(report, "verdict")):
+        return
+    settings, tested = verdict["settings"], verdict["without_events"] or verdict
+    count = counted(sum(map(bool, verdict["tests"].values())), "statistic")
+    yield (
+        f"We tested the {verdict['input']['n_used']:,} residuals for Gaussianity by comparing "
+        f"{count} with those of {settings['n_resamples']:,} simulations of a fitted Gaussian "
+        f"process {cite('Theiler1992', _SPLEAF)}."
+    )
+    if verdict["without_events"]:
+        yield f"The {verdict['cause'] or 'masked events'} alone make the light curve non-Gaussian."
+    subject = "Without them, the residuals" if verdict["without_events"] else "The residuals"
+    figure = _p(tested["pvalue"], settings)
+    left = [one for one in verdict["signals"] if one["flag"] not in STELLAR]
+    if tested["cause"]:
+        yield f"{subject} depart from a Gaussian process ({figure})."
+        flares = (verdict["light_curve"] or {}).get("flares", ())
+        if len(flares) >= FREQUENT:
+            yield "Flares too faint to be masked may cause that, so it says little of the spots."
+        elif not left or tested["cause"] == "periodic":
+            yield _CAUSES[tested["cause"]]
+    else:
+        yield f"{subject} show no significant departure from a Gaussian process ({figure})."
+        if not left and verdict["null"]["describes_data"]:
+            yield _excluded(verdict["detectable_skewness"])
+    yield from _artefacts(report, verdict)
+    if left:
+        periods = joined([rounded(one["period"], 4) for one in left])
+        yield f"A strong periodic signal remains, at {periods} d, so this test cannot be trusted."
+    if not verdict["null"]["describes_data"]:
+        yield (
+            "The fitted process describes the data poorly, so the test rests on sign flips alone, "
+            "and a weaker departure is not excluded."
+        )
+    if result_of(report, "planets") is None and report["input"]["kind"] == VELOCITIES:
+        yield "No planets were removed before this test."
+    times = [one["time"] for one in verdict["outliers"]]
+    times += [verdict["jump"]["after"]] if verdict["jump"] else []
+    for text in warnings_of(
+        report, "verdict", "too_few", "changing_variance", "suspect_data", "ambiguous"
+    ):
+        if not any(mentions(text, time, 0.011) for time in times):
+            yield finding(text)
+    if verdict["input"]["n_used"] < 40:
+        yield "With so few points, the test sees only gross departures."
+
+
+def _excluded(limit: float | None) -> str:
+    if limit is None:
+        return "These data are too few, or too correlated, to exclude any skewness."
+    return (
+        f"A skewness beyond ±{rounded(limit, 2)} would have been detected with a probability of "
+        f"{POWER:.0%}; a weaker one is not excluded."
+    )
+
+
+def _artefacts(report: Json, verdict: Json) -> Iterator[str]:
+    found, jump = [], verdict["jump"]
+    if times := [one["time"] for one in verdict["outliers"]]:
+        found.append(f"{counted(len(times), 'outlier')} ({_times(report, times)})")
+    if jump:
+        where = "" if jump["instrument"] == "all" else f" of {printable(jump['instrument'])}"
+        found.append(
+            f"a jump of {measured(jump['size'], jump['size_error'])}{_unit(report)} in the zero "
+            f"point{where} near {_times(report, [jump['time']])}"
+            + (f" (the time of {jump['known_event']})" if jump["known_event"] else "")
+        )
+    if not found:
+        return
+    cleaned, alpha = verdict["pvalue_cleaned"], verdict["settings"]["alpha"]
+    was_detected = (verdict["without_events"] or verdict)["pvalue"] <= alpha
+    outcome = {
+        (True, True): "the departure remains",
+        (True, False): "the departure is no longer significant",
+        (False, True): "a departure appears",
+        (False, False): "there is still no significant departure",
+    }[was_detected, cleaned <= alpha]
+    those = "it" if len(times) + bool(jump) == 1 else "them"
+    figure = f"p = {rounded(cleaned, 2)}"
+    yield f"The test itself identified {joined(found)}; without {those} {outcome} ({figure})."
+    if jump and report["planets"]:
+        yield "The orbits were fitted without that jump, which may bias those of long period."
+
+
+def _indicators(report: Json) -> Iterator[str]:
+    if not (tested := result_of(report, "indicators")):
+        return
+    channels, names, settings = tested["channels"], followed(tested), tested["settings"]
+    count = len(channels) - 1
+    among = f"the {counted(count, 'activity indicator')}"
+    if count == 1:
+        relation = "follow" if names else "show no significant relation to"
+        yield f"The velocities {relation} {printable(list(channels)[1])}."
+    elif names:
+        yield f"Of {among}, the velocities follow {joined(names)}."
+    else:
+        yield f"The velocities show no significant relation to any of {among}."
+    if tested["features"] != "undecided" and tested["tracer"] in names:
+        lead, tracer = channels[tested["tracer"]]["lead"], printable(tested["tracer"])
+        yield (
+            f"They {'lead' if lead['days'] > 0 else 'lag'} {tracer} by "
+            f"{measured(abs(lead['days']), lead['days_error'])} d, as {tested['features']} would "
+            f"make them if {tracer} traces the area of the active regions."
+        )
+    figure = _p(tested["pvalue"], settings)
+    if tested["verdict"] == "no-evidence":
+        yield f"A joint test of velocities and indicators finds no departure ({figure})."
+    else:
+        causes = {
+            name: one["cause"]
+            for name, one in list(channels.items())[1:]
+            if one["pvalue_corrected"] <= settings["alpha"]
+        }
+        faulty = [name for name, cause in causes.items() if cause in ("outliers", "jump")]
+        blame = f", though outliers or jumps explain this in {joined(faulty)}" if faulty else ""
+        place = (
+            f"; it shows in {joined(list(causes))}" if causes and len(faulty) < len(causes) else ""
+        )
+        yield f"Velocities and indicators are not jointly Gaussian ({figure}){place}{blame}."
+    if warnings_of(report, "indicators", "poor_fit"):
+        yield "A Gaussian process describes some of them poorly, which weakens that test."
+
+
+def _bispectrum(report: Json) -> Iterator[str]:
+    if not (found := result_of(report, "bispectrum")):
+        return
+    subject, figure = (
+        f"The bispectrum {cite('KimPowers1979')}",
+        _p(found["pvalue"], found["settings"]),
+    )
+    verdict = result_of(report, "verdict")
+    if found["pvalue"] > found["settings"]["alpha"]:
+        yield f"{subject} shows no significant phase coupling ({figure})."
+    elif (verdict["without_events"] or verdict)["cause"] == "activity" and report[
+        "cause"
+    ] != "flares":
+        yield f"{subject} shows phase coupling ({figure})."
+    else:
+        yield f"{subject} alone has {figure}, which we do not count as evidence of spots."
+    yield from _quoted(report, "bispectrum", "too_few")
+
+
+def _comparison(report: Json) -> Iterator[str]:
+    if not (found := result_of(report, "comparison")):
+        return
+    settings = found["matched"]["settings"]
+    doubts = _quoted(report, "comparison")
+    subject = f"A test matched to the third cumulant of the fitted spots {cite(_MODEL)}"
+    if found["pvalue"] > settings["alpha"]:
+        yield f"{subject} does not detect it ({_p(found['pvalue'], settings)})."
+    else:
+        yield f"{subject} detects a signal ({_p(found['pvalue'], settings)})."
+        if found["matched"]["amplitude"] < 0:
+            yield "Its sign is opposite to the model's, so we infer no number of spots from it."
+        elif not doubts:
+            sentence = found["sentence"]
+            yield f"It implies a{sentence[1:]}" if sentence.startswith("About") else sentence
+    yield from doubts
+
+
+def _spots(report: Json) -> Iterator[str]:
+    if not (found := result_of(report, "spots")):
+        return
+    doubts = _quoted(report, "spots", "poor_fit", "ambiguous", "too_few")
+    if not found["converged"]:
+        yield "A fit of individual active regions did not converge, so we do not use it."
+    elif not found["detected"]:
+        yield "A fit of individual active regions is no better than the Gaussian process."
+    else:
+        yield (
+            "A fit of individual active regions raises the log likelihood by "
+            f"{found['gain']:.1f} over a Gaussian process with heavy tails."
+        )
+        low, high = found.get("effective_rate_interval") or (None, None)
+        if low and high and not doubts:
+            yield (
+                f"It gives an effective rate of {rounded(found['effective_rate'], 2)} regions a "
+                f"day (90% interval: {rounded(low, 2)} to {rounded(high, 2)})."
+            )
+        yield from doubts
+
+
+def _missing(report: Json) -> Iterator[str]:
+    failed = [STEPS[name] for name, step in report["steps"].items() if step["status"] == "failed"]
+    if failed:
+        yield f"We could not complete {joined(failed)}."
+    if not report["complete"]:
+        yield "This analysis is not finished."

@@ -1,0 +1,85 @@
+"""Taking the steps on one star, and saving the results as each ends."""
+
+import warnings
+from collections.abc import Callable, Sequence
+
+from ..._checks import FrozenMapping
+from ..._reuse import reusing
+from ...errors import FenrirWarning, InputError, WarningText, warning_kind
+from ...report.files import to_builtin
+from ...report.progress import Narrator
+from .commands import command_of
+from .folder import Figures, Folder
+from .request import STEPS, Request
+from .result import Analysis, Step
+from .star import Star
+from .steps import Call, NotApplicable, Planner
+
+
+def analysed(
+    star: Star,
+    request: Request,
+    narrator: Narrator,
+    folder: Folder | None = None,
+    *,
+    source: Sequence[str] = (),
+    inputs: Sequence[str] = (),
+    workers: int | None = None,
+    on_warning: Callable[[str], None] = lambda text: None,
+) -> Analysis:
+    """`source` is the words of a command that read the star, and `inputs` are its files."""
+    planner, figures, search = Planner(star, request, workers), Figures(), None
+    steps = {"read": Step("done", result=star.series, choices=star.choices)}
+    texts = list(star.series.source.warnings)
+    given = star.described() | {"warnings": [*texts], "warning_kinds": [*map(warning_kind, texts)]}
+
+    def so_far() -> Analysis:
+        found = star.series, FrozenMapping(steps), FrozenMapping(vars(request)), tuple(texts)
+        return Analysis(*found, to_builtin(given), len(steps) > len(STEPS), figures, inputs)
+
+    with reusing():
+        for name, words in STEPS.items():
+            try:
+                if name in request.skip:
+                    raise NotApplicable("You asked to skip it.")
+                call = getattr(planner, name)()
+            except NotApplicable as reason:
+                steps[name] = Step("skipped", str(reason))
+                continue
+            narrator.doing(_sentence(words))
+            search = call if name == "planets" else search
+            steps[name] = step = _taken(call, command_of(name, call, search, request, source))
+            if step.status == "done":
+                planner.results[name], new = step.result, step.result.warnings
+            else:
+                planner.failed.add(name)
+                new = [WarningText(f"{_sentence(words)} failed. {step.reason}", "dropped")]
+            narrator.say(f"{name}: {step.status}")
+            for text in new:
+                if text not in texts:
+                    texts.append(text)
+                    on_warning(text)
+            if folder is not None:
+                narrator.doing("Saving")
+                folder.replace(so_far()._files())
+    result = so_far()
+    if folder is not None:
+        folder.replace(result._files())
+    return result
+
+
+def _taken(call: Call, command: str | None) -> Step:
+    options = FrozenMapping(call.options)
+    try:
+        with warnings.catch_warnings(action="ignore", category=FenrirWarning):
+            result = call.function(call.data, **options)
+            # Some numbers are computed when they are first read, and that can fail too.
+            report = result.to_dict()
+    except Exception as error:
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return Step("failed", reason, None, options, command)
+    return Step("done", None, result, options, command, call.choices, report)
+
+
+def _sentence(words: str) -> str:
+    return words[0].upper() + words[1:]

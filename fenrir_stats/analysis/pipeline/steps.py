@@ -1,0 +1,201 @@
+"""The steps: for each, whether the data support it, and the public function that takes it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from scipy import stats
+
+from ...data import Series
+from ...data.indicators.kinds import kind_of
+from ...preprocess.planets import AUTO
+from ...report.prose import joined, rounded
+from ..comparison.compare import compare
+from ..false_planets.periodogram import judged_orbits
+from ..fitting.fit import fit
+from ..gaussianity.diagnose import diagnose
+from ..indicators.indicators import indicators
+from ..planets.fit import fit_planets
+from ..polyspectra.bispectrum import bispectrum
+from ..spots.infer import infer_spots
+from .request import Request
+from .star import LIGHT_CURVE, OTHER, VELOCITIES, Star
+
+# The factor within which `fit` follows a guide.
+GUIDE_FACTOR = 1.25
+# Each channel of the fit adds parameters, and a third indicator seldom tells anything new.
+_MOST_FITTED = 2
+# A third moment is a mean over the generations of spots, of which there must be this many.
+_FEWEST_LIFETIMES = 4
+
+
+class NotApplicable(Exception):
+    """The data do not support a step. The message says why."""
+
+
+class Call(NamedTuple):
+    """A step, ready to be taken. `choices` are sentences on what was decided for it."""
+
+    function: Callable[..., Any]
+    data: Any
+    options: dict[str, Any]
+    choices: tuple[str, ...] = ()
+
+
+class Planner:
+    """Has a method for each step, which reads the `results` of the earlier ones."""
+
+    def __init__(self, star: Star, request: Request, workers: int | None) -> None:
+        self.star, self.request, self.workers = star, request, workers
+        self.results: dict[str, Any] = {}
+        self.failed: set[str] = set()
+
+    def planets(self) -> Call:
+        star, request = self.star, self.request
+        if star.kind != VELOCITIES:
+            raise NotApplicable("These data are not radial velocities.")
+        if not request.planets:
+            raise NotApplicable("You asked for no planets.")
+        options = {"planets": request.planets, "circular": request.circular}
+        if request.indicators is not True and not star.channels:
+            options["indicators"] = request.indicators and list(request.indicators)
+        elif not request.indicators:
+            options["indicators"] = False
+        options |= {"rotation_period": request.rotation_period, **self._removal()}
+        return Call(fit_planets, star.channels or star.series, options)
+
+    def verdict(self) -> Call:
+        return Call(diagnose, self.star.series, self._tested())
+
+    def indicators(self) -> Call:
+        star, wanted = self.star, self.request.indicators
+        if star.kind != VELOCITIES:
+            raise NotApplicable("Indicators are tested beside radial velocities only.")
+        if not star.indicators:
+            raise NotApplicable(
+                "The data hold no activity indicator." if wanted else "You asked for none."
+            )
+        columns = {} if star.channels or wanted is True else {"columns": list(wanted)}
+        return Call(indicators, star.channels or star.series, columns | self._tested())
+
+    def fit(self) -> Call:
+        star, request, orbits = self.star, self.request, self.results.get("planets")
+        if star.kind == OTHER:
+            raise NotApplicable("The model is fitted to velocities or to a light curve.")
+        if "planets" in self.failed:
+            raise NotApplicable("Without the orbits, it would take the planets for activity.")
+        data, choices = self._fitted_channels()
+        options = {name: one for name, one in self._removal().items() if name != "trend_degree"}
+        options |= {"rotation_period": request.rotation_period, **self._orbits()}
+        if orbits is not None and orbits.rotation_source in star.indicators:
+            # A guide would also change the search of the single command, and a prior does not.
+            period = orbits.rotation_period
+            ends = (float(rounded(x)) for x in (period / GUIDE_FACTOR, period * GUIDE_FACTOR))
+            options["priors"] = {"rotation_period": stats.loguniform(*ends)}
+        if orbits:
+            options |= {"stellar_mass": request.stellar_mass, "n_samples": request.n_samples}
+        options |= {"outliers": star.kind == VELOCITIES, "rng": request.rng}
+        return Call(fit, data, options | {"workers": self.workers, "progress": False}, choices)
+
+    def false_alarms(self) -> Call:
+        if not (orbits := self.results.get("planets")):
+            raise NotApplicable("There is no fitted orbit to judge.")
+        starts = [] if self.request.planets == AUTO else self.request.planets
+        if starts and all(isinstance(one, dict) and "transit_time" in one for one in starts):
+            raise NotApplicable("The planets transit, so their existence is not in question.")
+        options = {"rotation_period": self.request.rotation_period, **self._draws()}
+        return Call(judged_orbits, orbits, options)
+
+    def bispectrum(self) -> Call:
+        if self._needed("verdict", "a verdict").tests["bispectrum"] is None:
+            raise NotApplicable("The epochs are too sparse to be cut into well-sampled segments.")
+        name = self.star.series.source.columns.get("value") or "value"
+        return Call(bispectrum, {name: self.star.series}, self._tested())
+
+    def comparison(self) -> Call:
+        options = {"model": self._spot_model(), **self._removal(), **self._orbits()}
+        options |= {"alpha": self.request.alpha, **self._draws()}
+        return Call(compare, self._primary(), options)
+
+    def spots(self) -> Call:
+        options = {"model": self._spot_model(), **self._removal(), **self._orbits()}
+        options |= {"rotation_period": self.request.rotation_period, "rng": self.request.rng}
+        return Call(infer_spots, self._primary(), options | {"progress": False})
+
+    def _removal(self) -> dict[str, Any]:
+        names = ("trend_degree", "bin_hours", "exclude", "transits")
+        return {name: getattr(self.star.removal, name) for name in names}
+
+    def _draws(self) -> dict[str, Any]:
+        count = self.request.n_resamples
+        return ({} if count is None else {"n_resamples": count}) | {"rng": self.request.rng}
+
+    def _orbits(self, *, even_none: bool = False) -> dict[str, Any]:
+        orbits = self.results.get("planets")
+        if orbits is None or not (orbits or even_none):
+            return {}
+        return {"planets": orbits, "circular": self.request.circular}
+
+    def _tested(self) -> dict[str, Any]:
+        # A search that found no planet still knows which of the periods left are the star's own.
+        options = self._removal() | self._orbits(even_none=True)
+        options |= {"rotation_period": self.request.rotation_period, "alpha": self.request.alpha}
+        return options | self._draws()
+
+    def _primary(self) -> dict[str, Series]:
+        return {"flux" if self.star.kind == LIGHT_CURVE else "rv": self.star.series}
+
+    def _fitted_channels(self) -> tuple[dict[str, Series], tuple[str, ...]]:
+        star, tested = self.star, self.results.get("indicators")
+        if star.channels or self.request.indicators is not True or not star.indicators:
+            return self._primary() | dict(star.indicators), ()
+        if tested is None:
+            return self._primary(), ()
+        by_kind: dict[str | None, str] = {}
+        for name in followed(tested.to_dict()):
+            by_kind.setdefault(_family(name), name)
+        names = list(by_kind.values())[:_MOST_FITTED]
+        choice = (
+            f"The fit includes {joined(names)}, which the velocities follow most clearly."
+            if names
+            else "The fit includes no indicator, since the velocities follow none."
+        )
+        return self._primary() | {name: star.indicators[name] for name in names}, (choice,)
+
+    def _needed(self, step: str, what: str) -> Any:
+        if step not in self.results:
+            raise NotApplicable(f"It needs {what}, and there is none.")
+        return self.results[step]
+
+    def _spot_model(self) -> Any:
+        """Return the fitted model, if the data hold what it needs to count the spots."""
+        verdict, fitted = self._needed("verdict", "a verdict"), self._needed("fit", "a fit")
+        report = verdict.to_dict()
+        if report["cause"] == "flares":
+            raise NotApplicable("Flares that are too faint to be masked would pass for spots.")
+        if (report["without_events"] or report)["cause"] != "activity":
+            raise NotApplicable("It needs non-Gaussian activity, and the verdict found none.")
+        if not has_spots(fitted.to_dict()):
+            raise NotApplicable("The fit found no rotating spots to start from.")
+        if _FEWEST_LIFETIMES * fitted.parameters["decay"] > report["input"]["span_days"]:
+            raise NotApplicable("The spots live too long for these data to hold many generations.")
+        return fitted.model
+
+
+def _family(indicator: str) -> str | None:
+    """The S index and R'HK are one measurement."""
+    kind = kind_of(indicator)
+    return "calcium" if kind == "rhk" else kind
+
+
+def followed(report: Mapping[str, Any]) -> list[str]:
+    """Return the indicators that the velocity follows, clearest first. Their number counts."""
+    leads = {name: one["lead"] for name, one in report["channels"].items() if one["lead"]}
+    chances = {name: lead["sense_pvalue"] * len(leads) for name, lead in leads.items()}
+    found = [name for name in chances if chances[name] <= report["settings"]["alpha"]]
+    return sorted(found, key=lambda name: (chances[name], leads[name]["days_error"] or 0))
+
+
+def has_spots(report: Mapping[str, Any]) -> bool:
+    """Say whether a fit's spots are significant. Its other such warnings are of its planets."""
+    undetected = sum(not planet["detected"] for planet in report["planets"])
+    return bool(report["warning_kinds"].count("not_detected") <= undetected)

@@ -1,0 +1,1 @@
+"""The flags and outputs that several commands share."""
