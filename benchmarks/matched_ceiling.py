@@ -106,7 +106,7 @@ def powers(setup, count: int) -> np.ndarray:
     data = Reduction(series, Preprocessing(trend_degree=degree))
     dense, plain = DenseSpots(data), Detrender(data.design, np.ones(data.time.size))
     tested = GaussianNull(data, fs.GaussianProcess(stars.SPOTS, {"rv": series}))
-    null = ModelNull({"rv": data}, stars.SPOTS, None, refit=False)
+    null = ModelNull({"rv": data}, stars.SPOTS, None)
     matched = MatchedStatistic(null, rng)
 
     def measure(values):

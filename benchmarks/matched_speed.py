@@ -92,7 +92,7 @@ def observed(model, size):
 
 def statistic_alone(series, model):
     """All that the statistic needs: the covariance, the pilot draws and the filter's passes."""
-    null = ModelNull({"rv": Reduction(series, Preprocessing())}, model, None, refit=False)
+    null = ModelNull({"rv": Reduction(series, Preprocessing())}, model, None)
     return MatchedStatistic(null, np.random.default_rng(0)).studentised_totals(null.observed)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from spleaf import term as kernels
 
 from .._checks import Floats, FrozenMapping, Integers
@@ -48,6 +49,10 @@ class Epochs:
         for (name, label), value in zip(self.groups, values, strict=True):
             table[name][label] = float(value)
         return FrozenMapping({name: FrozenMapping(row) for name, row in table.items()})
+
+    def merged_design(self, designs: Sequence[Floats]) -> Floats:
+        """Return each channel's design as columns of one, which are 0 in the other channels."""
+        return block_diag(*designs)[np.argsort(np.concatenate(list(self.index.values())))]
 
     def split(self, merged: Floats) -> dict[str, Floats]:
         """Return each channel's part of an array whose last axis runs over the merged epochs."""

@@ -1,17 +1,15 @@
-"""A model's own Gaussian process on reduced data, with its scale and jitters fitted or given."""
+"""A model's own Gaussian process on reduced data."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .._checks import Floats
 from ..errors import InputError, WarningText
 from ..estimate.matched_filter import HARMONICS
-from ..gp.gls import Projection, generalised_least_squares
+from ..gp.gls import Projection
 from ..gp.process import GaussianProcess, own_matrix
-from ..inference.optimize import maximize
 from ..model import Model
 from ..model.responses import at_mean_rate
 from ..preprocess.reduction import Reduction
@@ -20,41 +18,42 @@ from .simulation import noisy_stars
 
 _SCORE_DRAWS = 256
 _FAR = 3.0
-# Jitters are searched as asinh(jitter / (_KNEE × scatter)), which can reach zero.
-_KNEE = 0.1
+
+
+def signal_stds(model: Model, channels: Iterable[str]) -> dict[str, float]:
+    """Return the model's standard deviation in each channel, none of which may be 0."""
+    stds = {name: float(at_mean_rate(model).std(channels=name)) for name in channels}
+    if silent := [name for name, std in stds.items() if std == 0]:
+        raise InputError(f"The model does not vary in {silent[0]!r}: leave that channel out.")
+    return stds
 
 
 class ModelNull:
     """A `Null` with a model's covariance, on the merged bins of all channels. See `gp.gls` for Π.
 
-    `model` is the given one times `scale`, one factor a channel. `observed` is Π y of the data,
-    as a batch of one.
+    `model` is the given one times `scale`: one factor a channel, if those and the jitters were
+    fitted to these data. `observed` is Π y of the data, as a batch of one.
     """
 
     def __init__(
-        self, reductions: Mapping[str, Reduction], model: Model, jitter: Any, *, refit: bool
+        self,
+        reductions: Mapping[str, Reduction],
+        model: Model,
+        jitter: Any,
+        scale: Mapping[str, float] | None = None,
     ) -> None:
         data = {name: one.residual_series() for name, one in reductions.items()}
         self.scatter = {name: float(one.value.std()) for name, one in reductions.items()}
-        self._given = {name: float(at_mean_rate(model).std(channels=name)) for name in data}
-        if silent := [name for name, std in self._given.items() if std == 0]:
-            raise InputError(f"The model does not vary in {silent[0]!r}: leave that channel out.")
-        start = {name: 0.5 * std for name, std in self.scatter.items()} if refit else jitter
-        # The process is made at the data's scale, where it is sure to be well conditioned.
-        self.scale = {n: self.scatter[n] / std if refit else 1.0 for n, std in self._given.items()}
-        process = GaussianProcess(model.scaled(self.scale), data, harmonics=HARMONICS, jitter=start)
+        self.refit = scale is not None
+        self.scale = dict(scale or dict.fromkeys(signal_stds(model, data), 1.0))
+        self.model = model.scaled(self.scale)
+        process = GaussianProcess(self.model, data, harmonics=HARMONICS, jitter=jitter)
         self._matrix = own_matrix(process)
         self.epochs, self.covariance = self._matrix.epochs, self._matrix.covariance
         self.channel = np.zeros(self.epochs.time.size, dtype=np.intp)
         for number, own in enumerate(self.epochs.index.values()):
             self.channel[own] = number
-        stacked = block_diag(*(one.design for one in reductions.values()))
-        self.design = np.empty_like(stacked)
-        self.design[np.concatenate(list(self.epochs.index.values()))] = stacked
-        self.refit = refit
-        if refit:
-            self._fit()
-        self.model = model.scaled(self.scale)
+        self.design = self.epochs.merged_design([one.design for one in reductions.values()])
         self.jitter = self.epochs.by_instrument(self._matrix.jitters)
         self.noise = np.hypot(self.epochs.error, self._matrix.jitters[self.epochs.group])
         self.projection = Projection(self.covariance, self.design)
@@ -128,22 +127,3 @@ class ModelNull:
                         "poor_fit",
                     )
                 )
-
-    def _fit(self) -> None:
-        matrix, names, terms = self._matrix, self.epochs.names, self._matrix.terms
-        knees = _KNEE * np.array([self.scatter[name] for name, _ in self.epochs.groups])
-
-        def score(point: Floats) -> float:
-            scales = np.exp(point[: len(names)])[:, None]
-            scaled = [term._replace(factor=term.factor * scales) for term in terms]
-            matrix.update(scaled, knees * np.sinh(point[len(names) :]))
-            if not self.covariance.is_positive_definite():
-                return -1e12
-            return generalised_least_squares(self.covariance, self.epochs.value, self.design)[0]
-
-        start = np.concatenate([np.full(len(names), -0.2), np.full(knees.size, 1.5)])
-        bounds = [(-4.0, 4.0)] * len(names) + [(1e-3, 6.0)] * knees.size
-        best = maximize(score, start, bounds, gradient=False, ftol=1e-6, eps=1e-5).point
-        score(best)  # Leaves the matrix at the maximum.
-        for name, logarithm in zip(names, best, strict=False):
-            self.scale[name] *= float(np.exp(logarithm))

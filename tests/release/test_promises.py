@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import fenrir_stats as fs
-from tests.release import record
+from tests.release import record, record_light_curves
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
 
@@ -148,6 +148,18 @@ def test_a_chain_opens_whole_and_resumes(release, case):
     assert longer["sampling"]["steps"] == record.STEPS + 3
     with np.load(release / chain) as before, np.load(chain) as after:
         assert np.array_equal(after["history"][: record.STEPS], before["history"])
+
+
+@pytest.mark.parametrize("release", [Path(__file__).parent / "4f4de54_light_curves"], indirect=True)
+@pytest.mark.parametrize("chain", record_light_curves.COMMANDS)
+def test_a_chain_of_dense_photometry_resumes_on_every_point(release, chain):
+    steps = record_light_curves.STEPS
+    report = record.report(*record_light_curves.arguments(chain, steps + 3))
+    assert any("goes on with every point" in text for text in report["warnings"])
+    with np.load(release / chain) as before, np.load(chain) as after:
+        assert np.array_equal(after["history"][:steps], before["history"])
+        assert len(after["history"]) == steps + 3
+        assert not np.array_equal(after["walkers"], before["walkers"])
 
 
 @with_releases("case", [("host survey",)])

@@ -154,9 +154,9 @@ def forecast(
             name: {label: null.jitter[name][label] for label in one.series.instruments}
             for name, one in kept.items()
         }
-        return simulate_power(ModelNull(kept, model, jitters, refit=False), alpha, count, generator)
+        return simulate_power(ModelNull(kept, model, jitters), alpha, count, generator)
 
-    null = ModelNull(reductions, model, jitter, refit=False)
+    null = ModelNull(reductions, model, jitter)
     full = simulate_power(null, alpha, count, generator)
     settings = prepared.settings | {
         "alpha": alpha,

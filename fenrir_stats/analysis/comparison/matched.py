@@ -24,7 +24,7 @@ from ...significance.pvalues import two_sided
 from ...significance.sign_flip import MIN_BLOCKS
 from ..planets.result import Orbits, planet_blocks, planet_list
 from ..preparation import prepare
-from ..star.indicator_mix import with_fitted_indicators
+from ..star.given_model import refitted_null, with_fitted_indicators
 from .disagreement import disagreement, opposing_stretch
 from .rate_interval import amplitude_interval
 from .statistic import MatchedStatistic, matched_parts
@@ -153,7 +153,7 @@ def matched_test(
     reductions, log = prepared.reductions, prepared.log
     model = with_fitted_indicators(model, reductions)
     matched_parts(model, list(reductions))
-    null = ModelNull(reductions, model, jitter, refit=bool(refit))
+    null = refitted_null(reductions, model) if refit else ModelNull(reductions, model, jitter)
     for message in null.variance_warnings():
         log(message)
     matched = MatchedStatistic(null, generator)

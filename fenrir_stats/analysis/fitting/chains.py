@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...inference.optimize import Mode
 from ...inference.proposal import LeapProposal
 from ...report.files import PathLike
 from ..planets.kepler import Orbit
-from ..star.likelihood import StarPosterior
+from ..star.likelihood import Doubt, StarPosterior
 from ..star.maximum import Maximum, climb, find_maximum
 from ..star.model import Star
 from ..star.orbits import Guess
@@ -115,6 +115,7 @@ def _begun(problem: Problem, rng: np.random.Generator) -> tuple[Run, Chain]:
         "modes": [[level, point.tolist()] for level, point in (best, *maximum.others)],
         "gain": maximum.gain,
         "extra_errors": maximum.extra_errors,
+        "doubts": star.doubts,
         # The priors rest on these, so the chain outlives any change to the first fit.
         "guesses": [orbit.guess for orbit in star.orbits],
     }
@@ -140,7 +141,8 @@ def _resumed(problem: Problem, path: PathLike) -> tuple[Run, Chain]:
     if chain.problem != _fingerprint(problem, star):
         raise foreign_chain(path)
     extra = [(name, index, error) for name, index, error in search.get("extra_errors", ())]
-    star = star.with_extra_errors(extra)
+    doubts = tuple(Doubt(*stored) for stored in search.get("doubts", ()))
+    star = replace(star.with_extra_errors(extra), doubts=doubts)
     return Run(Maximum(star, modes[0], modes[1:], search["gain"], extra), chain), chain
 
 

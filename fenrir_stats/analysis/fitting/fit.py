@@ -79,8 +79,9 @@ def fit(
     stellar_mass : float or (float, float), optional
         In solar masses, with its standard error if known. It gives the planets' minimum masses.
     outliers : bool, optional
-        Whether to widen the error bar of a point that lies 4.5σ from what the others predict. By
-        default this is done only in a fit with planets.
+        Whether to widen the error bar of a point that lies 4.5σ from what the others predict. The
+        samples allow for points near that threshold being either. By default this is done only in
+        a fit with planets.
     bin_hours, exclude, transits
         As in `diagnose`, for every channel. An orbit is averaged over each bin, as the data are.
     preset : {"star", "sun"}

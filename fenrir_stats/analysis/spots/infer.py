@@ -22,7 +22,7 @@ from ..planets.kepler import Orbit
 from ..planets.result import Orbits, keplerians_of
 from ..planets.solver import unheard
 from ..preparation import reading_log, screened
-from ..star.indicator_mix import with_fitted_indicators
+from ..star.given_model import with_fitted_indicators
 from .caveats import doubts
 from .heavy_tails import student_gain
 from .marginal.grid import needed_bin_hours

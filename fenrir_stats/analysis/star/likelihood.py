@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Floats
 from ...data import Series
 from ...gp.compiled import marginalise
+from ...gp.outliers import marginalise_doubts
 from ...inference.posterior import Posterior
 from ...preprocess.trends import independent_directions
 from .covariance import FamilyCovariance
@@ -15,11 +17,23 @@ from .family import Family, group_name
 from .orbits import Exposures, OrbitModel
 
 
+class Doubt(NamedTuple):
+    """A point that may be an outlier or not. The other case than its error bar stands for has a
+    variance that differs by `change`, and these prior `log_odds`.
+    """
+
+    channel: str
+    point: int
+    change: float
+    log_odds: float
+
+
 class StarLikelihood:
     """An `inference.Likelihood` whose linear parameters are the offsets.
 
     The `orbits` move "rv", at its `exposures`. `columns`, with a row for each velocity, are
-    marginalised too: they stand for small changes to orbits that were subtracted already.
+    marginalised too: they stand for small changes to orbits that were subtracted already. So are
+    the `doubts`.
     """
 
     def __init__(
@@ -29,6 +43,7 @@ class StarLikelihood:
         orbits: Sequence[OrbitModel] = (),
         exposures: Exposures | None = None,
         columns: Floats | None = None,
+        doubts: Sequence[Doubt] = (),
     ) -> None:
         self.family, self.data, self.orbits = family, data, tuple(orbits)
         self.columns, self.covariance = columns, FamilyCovariance(family, data)
@@ -43,6 +58,8 @@ class StarLikelihood:
             basis = scaled @ independent_directions(scaled)
             self._rows = np.vstack([self.merged(basis.T), self._rows])
         self._first = len(self._rows) - 1 - len(offsets)
+        self._doubted = self.units([doubt[:2] for doubt in doubts])
+        self._doubts = np.reshape([doubt[2:] for doubt in doubts], (-1, 2)).T
         if exposures is not None:
             self._exposures = exposures._replace(place=epochs.index["rv"][exposures.place])
 
@@ -57,6 +74,13 @@ class StarLikelihood:
         rows[:, self.epochs.index["rv"]] = velocities
         return rows
 
+    def units(self, points: Sequence[tuple[str, int]]) -> Floats:
+        """Return for each (channel, index) a row on the merged epochs that is 1 at that point."""
+        rows = np.zeros((len(points), len(self.epochs.time)))
+        for row, (channel, index) in zip(rows, points, strict=True):
+            row[self.epochs.index[channel][index]] = 1
+        return rows
+
     def rows(self, values: Mapping[str, float]) -> Floats:
         """Return the design's rows, and last the data less the orbits."""
         rows = self._rows.copy()
@@ -67,12 +91,19 @@ class StarLikelihood:
     def evaluate(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
         """Return ln L under flat priors on the offsets, their mean, and a covariance root."""
         rows, first = self.rows(values), self._first
-        log_determinant = self.covariance.whiten(values, rows)
-        level, mean, root = marginalise(rows)
+        if count := len(self._doubted):
+            rows = np.vstack([self._doubted, rows])
+            log_determinant = self.covariance.whiten(values, rows)
+            level, mean, root = marginalise_doubts(rows[count:], rows[:count], *self._doubts)
+        else:
+            log_determinant = self.covariance.whiten(values, rows)
+            level, mean, root = marginalise(rows)
         return level - 0.5 * log_determinant, mean[first:] + self._zeros, root[first:, first:]
 
     def nearby(self, points: Sequence[Mapping[str, float]]) -> Floats:
         """Return ln L at the first point, and to first order at the others, which lie beside it."""
+        if len(self._doubted):
+            return np.array([self.evaluate(point)[0] for point in points])
         values, rows = points[0], self.rows(points[0])
         elements = [name for orbit in self.orbits for name in orbit.names]
         moved = [any(point[name] != values[name] for name in elements) for point in points]

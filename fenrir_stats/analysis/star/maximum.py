@@ -1,5 +1,6 @@
 """The maximum of a star's joint posterior, with room for outliers."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from ...inference.optimize import Mode, maximize_posterior
 from ...inference.posterior import Posterior
 from ..planets.kepler import Orbit
 from .family import effects
-from .likelihood import StarLikelihood, StarPosterior
+from .likelihood import Doubt, StarLikelihood, StarPosterior
 from .model import Star
 from .period_scan import PeriodScan
 from .rotation import find_modes, rival_periods
@@ -20,6 +21,8 @@ from .rotation import find_modes, rival_periods
 # In deviations of a point's prediction from all the others. Outliers inflate the jitter and so
 # hide one another: suspects are therefore judged after a fit without them.
 _SUSPECT, _OUTLIER = 3.5, 4.5
+# The posterior sums over every combination of this many suspects, those nearest that threshold.
+_MOST_DOUBTS = 6
 _AT_ONCE = 256
 _ROUNDS = 4
 # The gain in log likelihood that the search over periods often finds in noise alone.
@@ -68,10 +71,13 @@ def find_maximum(
 ) -> Maximum:
     """Search the rotation periods, then climb with the orbits, then look for outliers."""
     best, modes, activity = _search(star, n_starts, progress)
-    extra = _extra_errors(star, best) if outliers else []
+    extra, doubts = _outliers(star, best) if outliers else ([], ())
     if extra:
         star = star.with_extra_errors(extra)
         best, modes, activity = _search(star, n_starts, progress)
+    if doubts:
+        star = replace(star, doubts=doubts)
+        best = Mode(float(star.posterior(best.point[None])[0]), best.point)
     space, values = star.posterior.space, star.posterior.space.values(best.point)
     others = [
         Mode(
@@ -132,23 +138,35 @@ def _log_likelihood(posterior: Posterior, mode: Mode) -> float:
     return mode.log_posterior - float(posterior.space.log_prior(mode.point[None])[0])
 
 
-def _extra_errors(star: Star, best: Mode) -> list[ExtraError]:
-    """Return what makes each outlier of the velocities or an indicator a deviation of 1σ."""
+def _outliers(star: Star, best: Mode) -> tuple[list[ExtraError], tuple[Doubt, ...]]:
+    """Return what makes each outlier a deviation of 1σ, and the suspects that could be either."""
     # A light curve is too long for this, and `prepare` has removed its flares.
     names = [name for name in star.data if name != "flux"]
     values = star.posterior.space.values(best.point)
     suspects = [(name, index) for name in names for index in _suspects(star, values, name)]
     if not suspects:
-        return []
+        return [], ()
     wide = [10 * float(np.ptp(star.data[name].value)) for name, _ in suspects]
     errors = [(*at, w) for at, w in zip(suspects, wide, strict=True)]
     without = star.with_extra_errors(errors)
     values = without.posterior.space.values(climb(without.posterior, best.point).point)
-    return [
-        (*at, float(np.sqrt(miss**2 - variance)))
-        for at, (miss, variance) in zip(suspects, misses(without, values, errors), strict=True)
-        if miss**2 > _OUTLIER**2 * variance > 0
+    judged = [
+        (at, math.sqrt(miss**2 / variance), miss**2 - variance)
+        for at, (miss, variance) in zip(
+            suspects, misses(without, values, errors).tolist(), strict=True
+        )
+        if miss**2 > variance > 0
     ]
+    extra = [(*at, math.sqrt(added)) for at, sigma, added in judged if sigma > _OUTLIER]
+    # With these prior odds, a point at the threshold is as likely an outlier as not.
+    log_odds = math.log(_OUTLIER) - (_OUTLIER**2 - 1) / 2
+    return extra, tuple(
+        Doubt(*at, -added, -log_odds) if sigma > _OUTLIER else Doubt(*at, added, log_odds)
+        for at, sigma, added in sorted(judged, key=lambda one: abs(one[1] - _OUTLIER))[
+            :_MOST_DOUBTS
+        ]
+        if sigma < 2 * _OUTLIER
+    )
 
 
 def misses(star: Star, values: Mapping[str, float], extra: Sequence[ExtraError]) -> Floats:
@@ -157,8 +175,7 @@ def misses(star: Star, values: Mapping[str, float], extra: Sequence[ExtraError])
     Each row has that distance, and its variance were the error bar not widened.
     """
     likelihood = star.linearised(values).likelihood
-    places = np.array([likelihood.epochs.index[name][index] for name, index, _ in extra], np.intp)
-    units, data = _whitened_units(likelihood, values, places)
+    units, data = likelihood.projected(values, likelihood.units([one[:2] for one in extra]))
     precision, added = np.vecdot(units, units), np.array([error for *_, error in extra])
     return np.column_stack([units @ data / precision, 1 / precision - added**2])
 
@@ -166,19 +183,13 @@ def misses(star: Star, values: Mapping[str, float], extra: Sequence[ExtraError])
 def _suspects(star: Star, values: Mapping[str, float], name: str) -> list[int]:
     """Return the points that the others predict worst, each judged without the worse ones."""
     likelihood = star.linearised(values).likelihood
-    places, scores = likelihood.epochs.index[name], []
-    for part in np.array_split(places, 1 + len(places) // _AT_ONCE):
-        scores.append(standardised_misses(*_whitened_units(likelihood, values, part)))
-    score = np.concatenate(scores)
-    limit, most = _SUSPECT * min(robust_deviation(score), 1.0), most_outliers(len(places))
-    candidates = np.argsort(-np.abs(score))[: 3 * most].tolist()
-    units, data = _whitened_units(likelihood, values, places[candidates])
+
+    def whitened(indices: Any) -> tuple[Floats, Floats]:
+        return likelihood.projected(values, likelihood.units([(name, at) for at in indices]))
+
+    size = len(star.data[name])
+    parts = np.array_split(np.arange(size), 1 + size // _AT_ONCE)
+    score = np.concatenate([standardised_misses(*whitened(part)) for part in parts])
+    limit, most = _SUSPECT * min(robust_deviation(score), 1.0), most_outliers(size)
+    units, data = whitened(candidates := np.argsort(-np.abs(score))[: 3 * most].tolist())
     return worst_in_turn(data, lambda _: (candidates, units, limit), most)
-
-
-def _whitened_units(
-    likelihood: StarLikelihood, values: Mapping[str, float], places: Any
-) -> tuple[Floats, Floats]:
-    units = np.zeros((len(places), len(likelihood.epochs.time)))
-    units[np.arange(len(places)), places] = 1
-    return likelihood.projected(values, units)

@@ -14,7 +14,7 @@ from ...gp.process import GaussianProcess
 from ...inference.posterior import Posterior
 from ...inference.priors import Parameter, Space
 from .family import Family, demeaned
-from .likelihood import StarLikelihood, StarPosterior
+from .likelihood import Doubt, StarLikelihood, StarPosterior
 from .orbits import ELEMENTS, Exposures, Guess, OrbitModel, orbit_models, orbit_parameters
 from .priors import PRESETS, Scales, parameters_of
 
@@ -29,6 +29,7 @@ class Star:
     """The data of each channel, and all that is assumed about them before they are fitted.
 
     `parameters` are those of the activity and the noise, and `elements` those of the `orbits`.
+    The `posterior` is marginalised over whether each of the `doubts` is an outlier.
     """
 
     data: Mapping[str, Series]
@@ -37,6 +38,7 @@ class Star:
     orbits: tuple[OrbitModel, ...]
     elements: Mapping[str, Parameter]
     exposures: Exposures | None
+    doubts: tuple[Doubt, ...] = ()
 
     @classmethod
     def of(
@@ -86,7 +88,9 @@ class Star:
     @cached_property
     def posterior(self) -> StarPosterior:
         """The joint posterior of the activity, the noise and the orbits."""
-        likelihood = StarLikelihood(self.family, self.data, self.orbits, self.exposures)
+        likelihood = StarLikelihood(
+            self.family, self.data, self.orbits, self.exposures, doubts=self.doubts
+        )
         return Posterior(likelihood, Space({**self.parameters, **self.elements}))
 
     def linearised(self, values: Values) -> StarPosterior:

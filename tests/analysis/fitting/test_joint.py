@@ -223,6 +223,43 @@ def test_an_outlier_is_named_and_loses_its_weight():
     assert plain.planets[0].semi_amplitude_error > 3 * error
 
 
+@pytest.mark.parametrize("sigmas", [4.3, 4.7])
+def test_the_samples_allow_for_a_point_that_may_be_an_outlier(sigmas, tmp_path):
+    unit = curve(TIME, 7.3, 100.0)
+    clean, worst = star(3 * unit), int(np.argmax(np.abs(unit)))
+    spike, design = np.eye(40)[worst], np.column_stack([np.ones(40), unit])
+
+    def linear_fit(matrix, columns, value):
+        weighted = np.linalg.solve(matrix, columns)
+        variance = np.linalg.inv(columns.T @ weighted)
+        best = variance @ weighted.T @ value
+        left = value - columns @ best
+        volume = np.linalg.slogdet(matrix)[1] - np.linalg.slogdet(variance)[1]
+        return -(left @ np.linalg.solve(matrix, left) + volume) / 2, best, variance.diagonal()
+
+    _, best, variance = linear_fit(covariance(), np.column_stack([design, spike]), clean.value)
+    value = clean.value + spike * (sigmas * variance[2] ** 0.5 - best[2])
+    widened = covariance() + np.diag(spike) * (sigmas**2 - 1) * variance[2]
+    levels, means, variances = map(
+        np.array,
+        zip(*(linear_fit(own, design, value) for own in (covariance(), widened)), strict=True),
+    )
+    weight = special.softmax(levels + np.array([0, np.log(4.5) - (4.5**2 - 1) / 2]))
+    mean = weight @ means
+    spread = np.sqrt(weight @ (variances + (means - mean) ** 2))
+
+    options = {"circular": True, "outliers": True, "n_samples": 8000, "chain": tmp_path / "c.npz"}
+    series = fs.Series(TIME, value, clean.error)
+    run(series, [TRANSIT], max_steps=20, **options)
+    result = run(series, [TRANSIT], **options)
+    assert len(result.outliers["rv"]) == (sigmas > 4.5)
+    tolerance = 4 * spread / result.sampling.independent_samples**0.5
+    assert np.abs(means[:, 1] - mean[1]).min() > 1.5 * tolerance[1]  # Either alone would fail.
+    drawn = np.array([result.sampling.samples[name] for name in ("rv_offset", "semi_amplitude[0]")])
+    assert np.all(np.abs(drawn.mean(axis=1) - mean) < tolerance)
+    assert np.all(np.abs(drawn.std(axis=1) - spread) < tolerance)
+
+
 def test_masks_drop_points_and_bins_do_not_smear_an_orbit():
     time = (np.arange(40.0)[:, None] * 3 + np.linspace(0, 0.35, 4)).ravel()
     value = 200 * curve(time, 2.2, 1.0) + np.random.default_rng(0).normal(0, 0.5, time.size)
