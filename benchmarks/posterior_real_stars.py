@@ -1,6 +1,7 @@
 """The joint fit of four young, active stars: their six transiting planets, and injected ones.
 
     python -m benchmarks.posterior_real_stars published
+    python -m benchmarks.posterior_real_stars red-noise
     python -m benchmarks.posterior_real_stars injected
 
 The files are those of `real_epochs`; docs/calibration.md says where each is published.
@@ -112,6 +113,32 @@ def published(max_steps: int) -> None:
     print(Table((*header, "Independent samples"), rows).markdown())
 
 
+def scatter_beside(result, period: float) -> float:
+    """Return the rms of K over its error, for orbits of no planet within a factor 2 of a period."""
+    likelihood = result.posterior._posterior.likelihood
+    values, time = {**result.assumed, **result.parameters}, result.process.data["rv"].time
+    angle = 2 * np.pi * np.outer(1 / np.geomspace(period / 2, 2 * period, 500), time - time[0])
+    waves = likelihood.merged(np.vstack([np.cos(angle), np.sin(angle)]))
+    white, data = likelihood.projected(values, waves)
+    return float(np.sqrt(np.mean((white @ data) ** 2 / np.vecdot(white, white))))
+
+
+def red_noise() -> None:
+    """Fit with the default red noises and without them, and see which error bars are right."""
+    rows = []
+    for star, known in STARS.items():
+        data = channels(star)
+        held = {f"{name}_{kind}": 0.0 for name in data for kind in ("granulation", "drift")}
+        fits = fitted(star, data), fitted(star, data, priors=held)
+        gain = np.subtract(*(one.posterior.log_likelihood(one.posterior.best) for one in fits))
+        for index, (name, (period, *_, error)) in enumerate(known.planets.items()):
+            cells = [f"{one.planets[index].semi_amplitude_error / error:.2f}" for one in fits]
+            cells += [f"{scatter_beside(one, period):.2f}" for one in fits]
+            rows.append((f"{star} {name}", f"{gain:.0f}", *cells))
+    header = ("Ratio of errors", "Without red noise", "Scatter over error", "Without red noise")
+    print(Table(("Planet", "Gain in ln L", *header), rows).markdown())
+
+
 def injected(count: int, seed: int) -> None:
     """Add a circular orbit of known phase, 5 published errors strong, at `count` periods."""
     rng, scores = np.random.default_rng(seed), {}
@@ -140,7 +167,7 @@ def injected(count: int, seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("published", "injected"))
+    parser.add_argument("study", choices=("published", "red-noise", "injected"))
     parser.add_argument("--max-steps", type=int, default=6000)
     parser.add_argument("--periods", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
@@ -148,6 +175,8 @@ def main() -> None:
     warnings.simplefilter("ignore", fs.FenrirWarning)
     if arguments.study == "published":
         published(arguments.max_steps)
+    elif arguments.study == "red-noise":
+        red_noise()
     else:
         injected(arguments.periods, arguments.seed)
 

@@ -36,15 +36,13 @@ PERIOD, TRANSIT, ROTATION = (0.3693038, 9.1e-6), (2457582.9360, 0.0011), 9.64
 # The peers' kernel has normal priors like those of RadVel's tutorial on K2-131, as remembered.
 HYPERPARAMETERS = {"per": (ROTATION, 0.12), "explength": (13.4, 1.4), "perlength": (0.5, 0.02)}
 MAXIMUM = """
-import sys, time, warnings, fenrir_stats as fs
+import sys, time, timeit, warnings, fenrir_stats as fs
 warnings.simplefilter("ignore")
 series = fs.read(sys.argv[1])
 options = {"planets": [{"period": 0.3693038, "transit_time": 2457582.936}], "circular": True}
 fs.fit(series, rotation_period=9.64, n_starts=1, harmonics=1, **options)
 for own in ({}, options):
-    started = time.process_time()
-    fs.fit(series, **own)
-    print(time.process_time() - started)
+    print(min(timeit.repeat(lambda: fs.fit(series, **own), "", time.process_time, 3, 1)))
 """
 
 

@@ -32,7 +32,7 @@ _LEARN_AFTER = 50
 # The moves learn from the history, so few walkers do, and each runs longer for the same cost.
 _WALKERS = 16
 _MADE_UP_POINTS = 1500
-_SHORT_RUN = 200
+SHORT_RUN = 200
 # Weights among the steps: differences of earlier samples, and each of up to two jumps.
 _DIFFERENCES, _JUMPS = 0.1, 0.1
 
@@ -62,13 +62,15 @@ def new_chain(
     return Chain(problem, search or {}, int(rng.integers(2**53)), len(point), walkers, empty)
 
 
-def short_run(posterior: Posterior, point: Floats, rng: np.random.Generator) -> Floats:
+def short_run(
+    posterior: Posterior, point: Floats, rng: np.random.Generator, steps: int = SHORT_RUN
+) -> Floats:
     """Return the later rows of a chain that is long enough for rough error bars, and no more."""
     chain = new_chain(posterior, point, rng)
-    while chain.steps < _SHORT_RUN:
+    while chain.steps < steps:
         _find_modes(posterior, chain, ())
-        chain.extend(_block(posterior, chain, BLOCK, ()))
-    return chain.history[2 * _SHORT_RUN // 5 :]
+        chain.extend(_block(posterior, chain, min(BLOCK, steps - chain.steps), ()))
+    return chain.history[2 * steps // 5 :]
 
 
 def first_walkers(

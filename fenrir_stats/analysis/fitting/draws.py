@@ -14,8 +14,11 @@ from ..star.maximum import Maximum
 from .chains import Run
 
 ONE_SIGMA = (0.158655, 0.5, 0.841345)
-# A short chain gives its orbits' draws this many at a time, at every tenth step.
-_REPEATS, _EVERY = 40, 10
+# Without a chain, the orbits get this many draws, from every tenth step of a short one.
+_ORBIT_DRAWS, _EVERY = 8000, 10
+# The noise's uncertainty adds to an orbit's variance about the ratio of its parameters to the
+# velocities. Below this ratio the short chain behind the orbits is shortened, by its square.
+_UNCERTAIN_NOISE, _FEWEST_STEPS = 0.1, 20
 
 
 def half_width(draws: Floats) -> float:
@@ -34,28 +37,44 @@ class Draws:
     def __init__(self, run: Run, seed: int) -> None:
         self._run, self.seed = run, seed
 
+    @property
+    def samples(self) -> dict[str, Floats]:
+        """An array for each free parameter and offset. Without a chain, their lengths differ."""
+        return self._activity | self.elements
+
     @cached_property
     @single_threaded
-    def samples(self) -> dict[str, Floats]:
-        """An array for each free parameter and offset."""
-        run, rng = self._run, np.random.default_rng(self.seed)
-        maximum, repeats = run.maximum, 1
-        if run.chain is not None:
-            samples = _by_name(run.posterior, run.chain.after_burn_in)
+    def elements(self) -> dict[str, Floats]:
+        """An array for each free element of the orbits."""
+        run, star = self._run, self._run.maximum.star
+        if run.is_joint or not star.free_elements:
+            return {element.name: self._activity[element.name] for element in star.free_elements}
+        ratio = sum(each.free for each in star.parameters.values()) / len(star.data["rv"])
+        if run.chain is None and 0 < ratio < _UNCERTAIN_NOISE:
+            steps = round(sampler.SHORT_RUN * (ratio / _UNCERTAIN_NOISE) ** 2)
+            activity = self._short(max(steps, _FEWEST_STEPS))
         else:
-            activity = maximum.star.linearised(maximum.values)
-            point = activity.space.coordinates(maximum.values)
-            if len(point):
-                rows = sampler.short_run(activity, point, rng)
-            else:
-                rows = activity.sampled(np.empty((2000, 0)), rng)[:, None]
-            if maximum.star.free_elements:
-                rows, repeats = rows[::_EVERY], _REPEATS
-            samples = _by_name(activity, rows)
-        if run.is_joint or not maximum.star.free_elements:
-            return samples
-        repeated = {name: np.repeat(column, repeats) for name, column in samples.items()}
-        return repeated | _linear_draws(maximum, samples, repeats, rng)
+            activity = self._activity
+        repeats = (
+            1 if run.chain is not None else -(-_ORBIT_DRAWS // min(map(len, activity.values())))
+        )
+        return _linear_draws(run.maximum, activity, repeats, np.random.default_rng([self.seed, 2]))
+
+    @cached_property
+    @single_threaded
+    def _activity(self) -> dict[str, Floats]:
+        if self._run.chain is None:
+            return self._short(sampler.SHORT_RUN)
+        return _by_name(self._run.posterior, self._run.chain.after_burn_in)
+
+    def _short(self, steps: int) -> dict[str, Floats]:
+        maximum, rng = self._run.maximum, np.random.default_rng(self.seed)
+        activity = maximum.star.linearised(maximum.values)
+        if len(point := activity.space.coordinates(maximum.values)):
+            rows = sampler.short_run(activity, point, rng, steps)
+        else:
+            rows = activity.sampled(np.empty((2000, 0)), rng)[:, None]
+        return _by_name(activity, rows[::-_EVERY] if maximum.star.free_elements else rows)
 
 
 def _by_name(posterior: StarPosterior, rows: Floats) -> dict[str, Floats]:

@@ -106,8 +106,8 @@ def planet_samples(
     star = maximum.star
     if not star.orbits:
         return ()
-    count = len(next(iter(draws.samples.values())))
-    values = {name: np.full(count, maximum.values[name]) for name in star.elements} | draws.samples
+    count = len(next(iter((draws.elements or draws.samples).values())))
+    values = {name: np.full(count, maximum.values[name]) for name in star.elements} | draws.elements
     found = [_unwrapped(orbit, orbit.elements(values)) for orbit in star.orbits]
     if mass is not None:
         if (rv := star.data["rv"]).unit is None:
