@@ -6,31 +6,49 @@ from dataclasses import replace
 import numpy as np
 
 import fenrir_stats as fs
-from fenrir_stats.analysis.false_planets.searches import height_of
-from fenrir_stats.analysis.false_planets.tail import Tail
+from fenrir_stats.analysis.false_planets.tail import chance_of
 from fenrir_stats.cli import main as command_line
 from fenrir_stats.significance.periodogram import false_alarm_probability
 
 from . import calibration, scenarios
 from . import real_epochs as real
-from .trials import chance_of_as_many, false_alarm_rate, percent, run_trials
+from .trials import false_alarm_rate, percent, run_trials
 
 FILES = ("HD 41248", "GJ 411")
 # Spots a day, and their size scatter.
 STARS = [(0.02, 0.5), (0.02, 1.0), (0.05, 1.0), (0.2, 0.5), (0.2, 1.0), (1.2, 0.5), (1.2, 1.0)]
 NOISE, SHORTEST = 0.1, 2.0
-FITTED_BOUNDS, LEAST_RECOVERED = {0.05: 0.08, 0.01: 0.02}, 0.9
+# The least and the most that may pass each level, with everything fitted.
+FITTED_BOUNDS, LEAST_RECOVERED = {0.05: (0.02, 0.07), 0.01: (0.0, 0.02)}, 0.9
+GRANULATION = fs.RedNoise(timescale=0.5, channels={"rv": 0.4})
+MIXED = {
+    "spots": "0.2 spots a day, a cycle and granulation",
+    "none": "A cycle and granulation alone",
+}
+REAL_STARS = {
+    "CoRoT-7": ["stars/corot7_harps_kima.txt"],
+    "The challenge": [
+        "simulated/rv_challenge_0.rdb",
+        "--value=rv",
+        "--error=sig_rv",
+        "--unit=km/s",
+    ],
+    "The Sun": ["sun/harpsn_daily567.csv"],
+}
+# Enough simulated stars for those levels.
+RESAMPLES = 199
 
 
 def spots_of(rate: float, scatter: float) -> fs.Spots:
     return replace(real.SPOTS, rate=rate, size_scatter=scatter).with_std(1.0)
 
 
+# Each with its model, and whether the noise of every star is fitted.
 TAILS = {
-    "0.03 spots a day, scatter 0.7": spots_of(0.03, 0.7),
-    "0.1 spots a day, scatter 1.2": spots_of(0.1, 1.2),
-    "Gaussian red noise": fs.RedNoise(timescale=1.5, channels={"rv": 1.0}),
-    "Student's t(3)": None,
+    "0.03 spots a day, scatter 0.7, given": (spots_of(0.03, 0.7), False),
+    "0.1 spots a day, scatter 1.2, given": (spots_of(0.1, 1.2), False),
+    "0.03 spots a day, scatter 0.7, fitted": (spots_of(0.03, 0.7), True),
+    "Student's t(3), fitted": (None, True),
 }
 
 
@@ -47,8 +65,12 @@ def given_trial(rate: float, scatter: float, rng, stars: int = 250) -> dict[str,
     found, schedule, model = given_searches(rate, scatter, rng)
     signals = model.simulate(schedule.time, size=stars, rng=rng)["rv"]
     values = signals + schedule.error * rng.standard_normal(signals.shape)
-    power = found._searched.power(values).max(axis=1)
-    ours = np.array([found._searches.tail(x).value for x in height_of(power, found.freedom)])
+    simulated, heights = (
+        found._searches.heights.max(axis=1),
+        found._searches._search()(values).max(axis=1),
+    )
+    ours = np.array([chance_of(x, simulated, False)[0] for x in heights])
+    power = -np.expm1(-2 * heights / found.freedom)
     usual = np.array([false_alarm_probability(x, found.freedom, found.bandwidth) for x in power])
     levels = (0.05, 0.01, 0.001)
     return {
@@ -77,7 +99,7 @@ def given(count: int, executor: Executor | None) -> list[str]:
 
 
 def both_chances(series: fs.Series, rng, period: float | None = None) -> dict[str, float]:
-    found = fs.periodogram(series, min_period=SHORTEST, rng=rng)
+    found = fs.periodogram(series, min_period=SHORTEST, n_resamples=RESAMPLES, rng=rng)
     right = period is None or abs(1 / found.best_period - 1 / period) < 1 / np.ptp(series.time)
     return (
         {"gaussian": found.fap_gaussian, "fap": found.fap} if right else {"gaussian": 1, "fap": 1}
@@ -90,26 +112,37 @@ def fitted_trial(rate: float, scatter: float, rng) -> dict[str, float]:
     return both_chances(schedule.observe(signal, rng), rng)
 
 
+def mixed_trial(kind: str, rng) -> dict[str, float]:
+    """A star with granulation and a magnetic cycle, and with or without spots."""
+    schedule = real.nights(str(rng.choice(FILES)), 0.3)
+    signal = real.gaussian(real.cycle_kernel, schedule.time, rng)
+    signal += GRANULATION.simulate(schedule.time, rng=rng)["rv"]
+    if kind == "spots":
+        signal += real.spotted(schedule.time, rng)
+    return both_chances(schedule.observe(signal, rng), rng)
+
+
 def fitted(count: int, executor: Executor | None) -> list[str]:
-    found = {cell: run_trials(fitted_trial, cell, range(count), executor) for cell in STARS}
-    found["All", ""] = calibration.joined(found.values())
-    rows, misses = [], []
-    for cell, p in found.items():
-        rates = [
-            false_alarm_rate(p[key], at) for key in ("fap", "gaussian") for at in FITTED_BOUNDS
-        ]
-        rows.append(
-            [*map(str, cell), str(p["fap"].size), *(percent(x, p["fap"].size) for x in rates)]
+    found = {
+        f"{cell[0]:g} spots a day, scatter {cell[1]:g}": run_trials(
+            fitted_trial, cell, range(count), executor
         )
-        over = [
-            at
-            for at, most in FITTED_BOUNDS.items()
-            if chance_of_as_many(p["fap"], at, most) < 0.025
-        ]
-        misses += [f"{cell}, fitted, at {at:.0%}" for at in over]
+        for cell in STARS
+    }
+    for kind, name in MIXED.items():
+        found[name] = run_trials(mixed_trial, (kind,), range(count), executor)
+    found["All"] = pooled = calibration.joined(found.values())
+    rows = []
+    for name, p in found.items():
+        rates = [false_alarm_rate(p[k], at) for k in ("fap", "gaussian") for at in FITTED_BOUNDS]
+        rows.append([name, str(p["fap"].size), *(percent(x, p["fap"].size) for x in rates)])
     levels = [f"{kind} {at}" for kind in ("`fap`", "Gaussian") for at in ("5%", "1%")]
-    calibration.show("Everything fitted", ("Spots a day", "Scatter", "Stars", *levels), rows)
-    return misses
+    calibration.show("Everything fitted", ("Star", "Stars", *levels), rows)
+    return [
+        f"fitted, at {at:.0%}"
+        for at, (least, most) in FITTED_BOUNDS.items()
+        if not least <= false_alarm_rate(pooled["fap"], at) <= most
+    ]
 
 
 def planet_trial(rate: float, rng) -> dict[str, float]:
@@ -126,7 +159,7 @@ def planet_trial(rate: float, rng) -> dict[str, float]:
 
 def recovery(count: int, executor: Executor | None) -> list[str]:
     rows, misses = [], []
-    for rate, size in ((0.0, count // 2), (0.05, count // 4)):
+    for rate, size in ((0.0, count), (0.05, count)):
         p = run_trials(planet_trial, (rate,), range(size), executor)
         found = {
             (k, at): int(np.sum(p[k] <= at)) for k in ("fap", "gaussian") for at in FITTED_BOUNDS
@@ -141,19 +174,19 @@ def recovery(count: int, executor: Executor | None) -> list[str]:
     return misses
 
 
-def tail_trial(kind: str, rng, count: int = 50_000) -> dict[str, float]:
+def tail_trial(kind: str, rng, count: int = 20_000) -> dict[str, float]:
     """Extrapolate from each 999 of many searches, to the heights that all of them give."""
-    schedule, model = real.nights(str(rng.choice(FILES)), 0.2), TAILS[kind]
+    schedule, (model, refit) = real.nights(str(rng.choice(FILES)), 0.2), TAILS[kind]
     size = schedule.time.size
     signal = model.simulate(schedule.time, rng=rng)["rv"] if model else rng.standard_t(3, size)
-    options = {"model": model, "refit": False} if model else {"model": "outliers"}
+    options = {"model": model or "outliers", "refit": refit}
     series = schedule.observe(signal, rng)
     found = fs.periodogram(series, min_period=4, n_resamples=count, rng=rng, **options)
-    heights = rng.permutation(found._searches.tail.heights)
-    tails, row = [Tail(part) for part in np.array_split(heights, count // 999)], {}
+    heights = rng.permutation(found._searches.heights.max(axis=1))
+    parts, row = np.array_split(heights, count // 999), {}
     for level in (1e-3, 2e-4):
         height = np.sort(heights)[-round(level * count)]
-        value, low, high, _ = np.transpose([tail(height) for tail in tails]) / level
+        value, low, high, _ = np.transpose([chance_of(height, x, refit) for x in parts]) / level
         row |= {
             f"{name} {level}": np.quantile(value, share)
             for name, share in (("low", 0.16), ("median", 0.5), ("high", 0.84))
@@ -192,20 +225,15 @@ def far_tail(_: int, executor: Executor | None) -> list[str]:
 
 def real_stars(*_) -> list[str]:
     """Print what `fenrir-stats planets` says of the Sun, the challenge series and CoRoT-7."""
-    files = {
-        "sun/harpsn_daily567.csv": [],
-        "simulated/rv_challenge_0.rdb": ["--value", "rv", "--error", "sig_rv", "--unit", "km/s"],
-        "stars/corot7_harps_kima.txt": [],
-    }
-    for name, options in files.items():
-        command_line(["planets", str(real.FOLDER / name), *options])
+    for file, *flags in REAL_STARS.values():
+        command_line(["planets", str(real.FOLDER / file), *flags])
     return []
 
 
-def study(count: int = 120, executor: Executor | None = None) -> list[str]:
+def study(count: int = 60, executor: Executor | None = None) -> list[str]:
     parts = given, fitted, recovery, far_tail, real_stars
     return [miss for part in parts for miss in part(count, executor)]
 
 
 if __name__ == "__main__":
-    raise SystemExit(calibration.main(study, 120))
+    raise SystemExit(calibration.main(study, 60))

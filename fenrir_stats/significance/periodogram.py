@@ -136,16 +136,17 @@ class WhitenedPeriodogram:
             )
         return power
 
-    def highest(self, values: Floats, first: Integers) -> Floats:
-        """Return each row's highest power in the bands of frequency that start at `first`."""
+    def highest(self, values: Floats, first: Integers) -> tuple[Floats, Integers]:
+        """Return each row's highest power in the bands that start at `first`, and its index."""
         white = self.projection.whitened(values)
         filtered = self.projection.filtered(white / np.linalg.norm(white, axis=1, keepdims=True))
         # Where the design leaves almost nothing of a sinusoid, the rough transform is all rounding.
         weights = self._weights * (self._weights * self.grid.norm.max() < 1 / _ROUGH**1.5)
         found = np.empty((len(values), len(first)))
-        for row, out in zip(filtered, found, strict=True):
-            _band_maxima(self.grid.rough_transform(row), self._rotation, weights, first, out)
-        return found
+        places = np.empty(found.shape, np.intp)
+        for row, *out in zip(filtered, found, places, strict=True):
+            _band_maxima(self.grid.rough_transform(row), self._rotation, weights, first, *out)
+        return found, places
 
     @property
     def bandwidth(self) -> float:
@@ -155,13 +156,20 @@ class WhitenedPeriodogram:
 
 @kernel
 def _band_maxima(
-    sums: Complexes, rotation: Complexes, weights: Floats, first: Integers, out: Floats
+    sums: Complexes,
+    rotation: Complexes,
+    weights: Floats,
+    first: Integers,
+    out: Floats,
+    at: Integers,
 ) -> None:
     for band in range(len(first)):
-        top = 0.0
+        top, at[band] = 0.0, first[band]
         for index in range(first[band], first[band + 1] if band + 1 < len(first) else len(sums)):
             turned = sums[index] * rotation[index]
-            top = max(top, weights[0, index] * turned.real**2 + weights[1, index] * turned.imag**2)
+            power = weights[0, index] * turned.real**2 + weights[1, index] * turned.imag**2
+            if power > top:
+                top, at[band] = power, index
         out[band] = min(top, 1.0)
 
 

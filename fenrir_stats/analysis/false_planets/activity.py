@@ -1,205 +1,111 @@
-"""What a star without planets does: a given model, its own fitted spots, or its heavy tails."""
+"""Stars without planets: from a given model, from this star's fitted spots, or from its noise."""
 
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from ..._checks import Floats
 from ...errors import FenrirWarning, WarningLog, WarningText, warning_kind
-from ...gp.covariance import Covariance
 from ...gp.gls import Projection
-from ...model import Model, RadialVelocity, RedNoise, Spots, Window
 from ...preprocess.reduction import Reduction
+from ...significance.gaussian_null import GaussianNull
 from ..planets.kepler import Orbit
 from ..planets.solver import OrbitSolver, unheard
 from ..spots.infer import inference_from
-from ..spots.refit.start import Start, star_maximum, start_at
-from ..spots.result import SpotInference, law_of
-from .searches import Draw
+from ..spots.refit.start import Start, star_maximum, start_at, start_of
 
-_RATES = 5
-# A star with more features alive is simulated with this many, which is quicker and more cautious.
-_MOST_ALIVE = 40.0
-_USUAL_PERIOD, _LONGEST_START = 25.0, 50.0
-# Spots make no coherent signal of more than this many times the scatter that it leaves.
-_BEYOND_SPOTS = 2.5
-# In standard errors of the excess kurtosis.
-_HEAVY = 3.0
+Orbits = Sequence[Orbit]
+# The time that a simulation takes grows with the number of spots alive at once.
+_MOST_ALIVE = 10.0
+# What a sentence says of each kind of warning from the fit of the spots.
+DOUBTS = {
+    "not_converged": "The fit of the spots has not converged, so their figure may be wrong.",
+    "poor_fit": "The spots describe the data badly, so their figure is rough.",
+    "ambiguous": "Other spots would fit the data too: see the warnings.",
+}
 
 
 class Activity(NamedTuple):
-    """A null that is not Gaussian: its `kind`, in `words`, and how to `draw` it.
-
-    Simulated stars are searched under `covariance`. `refitted` gives the covariances that may fit
-    the data best with a peak and without, from the orbits taken for real and its semi-amplitude.
-    `warnings` are the doubts about the fits behind it.
-    """
+    """A `kind` of star, in `words`, with how to `draw` it and its rotation's period and decay."""
 
     kind: str
     words: str
-    draw: Draw
-    covariance: Covariance
-    refitted: Callable[[Sequence[Orbit], float], list[Covariance]] | None = None
-    spots: SpotInference | None = None
+    draw: Callable[[int, Generator], Floats]
+    rotation: tuple[float, float] | None = None
+    spots: Any = None
     warnings: tuple[str, ...] = ()
 
 
-def given_activity(
-    solver: OrbitSolver, orbits: Sequence[Orbit], noise: Covariance, _: Any, *, start: Start
-) -> Activity:
+def given_activity(solver: OrbitSolver, *_: Any, start: Start) -> Activity:
     """Return the model as it is, with the series' error bars and a fit's jitters."""
-    series = solver.data.series
-    model, name = start.model, start.velocity
+    series, name = solver.data.series, start.velocity
     jitter = np.array(start.jitters_of({name: series}))[series.instrument_index]
     error = np.hypot(0.0 if series.error is None else series.error, jitter)
 
-    def draw(count: int, rng: np.random.Generator) -> Floats:
-        signal = model.simulate(series.time, size=count, rng=rng)[name]
-        return signal + error * rng.standard_normal(signal.shape)
+    def draw(count: int, rng: Generator) -> Floats:
+        return rng.normal(start.model.simulate(series.time, size=count, rng=rng)[name], error)
 
-    return Activity("model", "the model given", draw, noise)
+    return Activity("model", "the model given", draw)
 
 
-def heavy_tails(
-    solver: OrbitSolver, orbits: Sequence[Orbit], noise: Covariance, _: Any = None
-) -> Activity:
-    """Return the noise driven by the data's own innovations, shuffled and with random signs."""
-    innovations = _innovations(solver, orbits, noise)
+def own_noise(solver: OrbitSolver, orbits: Orbits, noise: GaussianNull, *_: Any) -> Activity:
+    """Return the noise driven by the data's whitened residuals, shuffled and with random signs."""
+    value, design = solver.linearised(orbits)
+    white = Projection(noise.covariance, design).whitened(value)
 
-    def draw(count: int, rng: np.random.Generator) -> Floats:
-        shuffled = rng.permuted(np.tile(innovations, (count, 1)), axis=1)
-        return noise.colour(shuffled * rng.choice([-1.0, 1.0], shuffled.shape))
+    def draw(count: int, rng: Generator) -> Floats:
+        shuffled = rng.permuted(np.tile(white, (count, 1)), axis=1)
+        return noise.covariance.colour(shuffled * rng.choice([-1.0, 1.0], shuffled.shape))
 
-    return Activity("outliers", "the star's own outliers and heavy tails", draw, noise)
+    return Activity("outliers", "the star's own noise and its heavy tails, and no spots", draw)
 
 
 def fitted_activity(
-    solver: OrbitSolver,
-    orbits: Sequence[Orbit],
-    noise: Covariance,
-    rng: np.random.Generator,
-    *,
-    start: Start | None,
-    rotation_period: float | None,
+    solver: OrbitSolver, orbits: Orbits, noise: GaussianNull, rng: Generator, start: Start | None
 ) -> Activity:
-    """Fit spots to what the `orbits` leave. Without them, heavy tails may be the null instead."""
-    value, design = solver.linearised(orbits)
-    scatter = float(np.std(value - design @ (value @ design)))
-    start = start or _start(solver, orbits, scatter, rotation_period)
-    # A false planet is made of spots, so removing it would spoil their fit. A true one does not
-    # pass for separate features, so if none are seen with the signals in, they are removed.
-    certain = [orbit for orbit in orbits if abs(orbit.semi_amplitude) > _BEYOND_SPOTS * scatter]
-    fits = [_fitted_spots(solver, certain, start, rng)]
-    if len(certain) < len(orbits):
-        # The first may still have taken a true planet for the rotation, so both judge each peak.
-        fits = [fit for fit in fits if fit.detected] + [_fitted_spots(solver, orbits, start, rng)]
-    spots = fits[0]
-    innovations = _innovations(solver, orbits, noise)
-    kurtosis = np.mean(innovations**4) / np.mean(innovations**2) ** 2 - 3
-    outlying = sum(map(len, spots.outliers.values())) > 0
-    if not spots.detected and (outlying or kurtosis > _HEAVY * math.sqrt(24 / innovations.size)):
-        return heavy_tails(solver, orbits, noise)._replace(
-            spots=spots, warnings=_doubts(fits, ["not_converged"])
-        )
-
-    laws = [law_of(fit) for fit in fits]
-    (rates, words), outliers = _rates(spots), laws[0].outliers
-
-    def draw(count: int, rng: np.random.Generator) -> Floats:
-        shares = np.bincount(rng.integers(len(rates), size=count), minlength=len(rates))
-        stars = [
-            laws[0].simulate(rate, share, rng)
-            for rate, share in zip(rates, shares.tolist(), strict=True)
-            if share
-        ]
-        return np.vstack(stars) + rng.permuted(np.tile(outliers, (count, 1)), axis=1)
-
-    without_signals = [law.covariance_without(orbits) for law in laws]
-
-    def refitted(others: Sequence[Orbit], semi_amplitude: float) -> list[Covariance]:
-        # The spots get the chance to explain the peak, as they had with every simulated one.
-        if semi_amplitude > _BEYOND_SPOTS * scatter or len(others) == len(orbits):
-            return without_signals
-        return without_signals + [law.covariance_without(others) for law in laws]
-
-    doubts = _doubts(fits, ["not_converged", "poor_fit"])
-    return Activity("spots", words, draw, laws[0].covariance(), refitted, spots, doubts)
-
-
-def _doubts(fits: Sequence[SpotInference], kinds: Sequence[str]) -> tuple[str, ...]:
-    texts = (text for fit in fits for text in fit.warnings if warning_kind(text) in kinds)
-    return tuple(
-        WarningText(f"In the spots behind the false-alarm probability: {text}", warning_kind(text))
-        for text in dict.fromkeys(texts)
-    )
-
-
-def _innovations(solver: OrbitSolver, orbits: Sequence[Orbit], noise: Covariance) -> Floats:
-    value, design = solver.linearised(orbits)
-    return Projection(noise, design).whitened(value)
-
-
-def _fitted_spots(
-    solver: OrbitSolver, orbits: Sequence[Orbit], start: Start, rng: np.random.Generator
-) -> SpotInference:
-    channels = {start.velocity: solver.series}
+    """Fit spots to what the `orbits` leave. Without a rotation, outliers would pass for them."""
+    guide, turns = solver.rotation_period, True
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
-        options = solver.options, orbits, WarningLog(), solver.rotation_period
-        return inference_from(start, channels, *options, rng=rng, bin_dense=False)
-
-
-def _start(
-    solver: OrbitSolver, orbits: Sequence[Orbit], scatter: float, rotation_period: float | None
-) -> Start:
-    """Return the star as `fit` finds it or, if it shows no rotation, an ordinary one."""
-    left = {"rv": Reduction(solver.series, solver.options, unheard, orbits)}
-    maximum = star_maximum(left, (), solver.rotation_period, progress=False)
-    if maximum.has_spots:
-        return start_at(maximum)
-    period = min(rotation_period or _USUAL_PERIOD, _LONGEST_START, solver.span / 3)
-    return Start(_ordinary_star(solver.rotation_period or period, scatter), None, True)
-
-
-def _ordinary_star(period: float, scatter: float) -> Model:
-    spots = Spots(
-        rate=3 / period,
-        rotation_period=period,
-        window=Window(0.1 * period, period),
-        channels={"rv": RadialVelocity(1.0, -0.4)},
-        inclination=70.0,
-        latitude=20.0,
-        size_scatter=0.5,
-    )
-    noises = (RedNoise(timescale=days, channels={"rv": 0.3 * scatter}) for days in (0.5, 500.0))
-    return sum(noises, spots.with_std(0.8 * scatter))  # type: ignore[arg-type]
-
-
-def _rates(spots: SpotInference) -> tuple[list[float], str]:
-    """Return equally likely rates, or the cautious end where the data give only a limit."""
-    rate, level, (low, high), _ = law_of(spots).profile()
-    values: Any = spots.parameters
-    most = _MOST_ALIVE / (values["rise"] + values["decay"])
-    if low > 0 and high < math.inf and spots.detected:
-        weight = np.exp(level) * np.gradient(np.log(rate))
-        shares = (np.arange(_RATES) + 0.5) / _RATES
-        rates = np.exp(
-            np.interp(shares, (np.cumsum(weight) - weight / 2) / weight.sum(), np.log(rate))
-        )
-        words = f"the spots fitted to this star, at {low:.2g} to {high:.2g} a day"
-    elif low > 0:
-        rates = np.array([low])
-        words = f"spots at {low:.2g} a day, the cautious end of the rates that the data allow"
+        if start is None:
+            left = {"rv": Reduction(solver.series, solver.options, unheard, orbits)}
+            maximum = star_maximum(left, (), guide, progress=True)
+            start, turns = start_at(maximum), maximum.has_spots
+        if solver.outliers and not turns:
+            return own_noise(solver, orbits, noise)
+        given = {start.velocity: solver.series}, solver.options, orbits, WarningLog(), guide
+        fit: Any = inference_from(start, *given, rng=rng, bin_dense=False)
+    if not (turns or fit.detected):
+        return own_noise(solver, orbits, noise)._replace(kind="spots", spots=fit)
+    fitted, spots = start_of(fit), fit.model.components[0]
+    if fit.detected and (fewer := _thinned(spots)):
+        model = sum(fit.model.components[1:], fewer)
+        words = "the spots fitted to this star"
+        draw = given_activity(solver, start=fitted._replace(model=model)).draw
     else:
-        rates = rate[:1]
-        words = (
-            f"spots at {rate[0]:.2g} a day, the lowest rate that could be tried. The data give no "
-            "lower limit, so that may not be the cautious end"
-        )
-    if rates.max() > most:
-        words += (
-            f". Rates above {most:.2g} a day were simulated at that rate, which is more cautious"
-        )
-    return np.minimum(rates, most).tolist(), words
+        words = "the Gaussian process of this star's spots, which are too many to be told apart"
+        process = fitted.process(solver.data.series)
+
+        def draw(count: int, rng: Generator) -> Floats:
+            return process.simulate(size=count, rng=rng)[fitted.velocity]
+
+    doubts = tuple(
+        WarningText(f"In the spots behind the false-alarm probability: {text}", warning_kind(text))
+        for text in fit.warnings
+        if warning_kind(text) in DOUBTS
+    )
+    rotation = spots.rotation_period, max(spots.window.rise, spots.window.decay)
+    return Activity("spots", words, draw, rotation, fit, doubts)
+
+
+def _thinned(spots: Any) -> Any:
+    """Return few enough spots with the same covariance and third cumulant, if there are such."""
+    excess = max(spots.rate * spots.window.lifetime / _MOST_ALIVE, 1.0)
+    if (variance := spots.size_scatter**2 - math.log(excess) / 3) < 0:
+        return None
+    fewer = replace(spots, rate=spots.rate / excess, size_scatter=math.sqrt(variance))
+    return fewer.scaled(excess ** (2 / 3))

@@ -4,6 +4,8 @@ import warnings
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ... import _checks as check
 from ..._checks import Seed
 from ..._threads import single_threaded
@@ -12,23 +14,17 @@ from ...errors import FenrirWarning, InputError, WarningLog
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag
 from ...preprocess.reduction import Reduction
+from ..planets import result as fitted
 from ..planets.caveats import about_outliers
 from ..planets.fit import fit_orbits
 from ..planets.periodogram_result import frequencies, measured_periodogram, search_noise
-from ..planets.result import (
-    Orbits,
-    findings_of,
-    keplerians_of,
-    periodogram_arguments,
-    with_periodogram,
-)
 from ..planets.solver import OrbitSolver
 from ..spots.refit.start import start_of
-from .activity import fitted_activity, given_activity, heavy_tails
+from .activity import fitted_activity, given_activity, own_noise
 from .peaks import peaks_of
 from .result import ActivityPeriodogram
+from .searches import Searches
 
-_OUTLIERS = "outliers"
 _FEWEST_RESAMPLES = 49
 
 
@@ -71,10 +67,10 @@ def periodogram(
         periods set aside so that it does not absorb them, and outliers get no weight.
     model : Model, Fit or "outliers", optional
         The star whose activity `fap` simulates. By default spots are fitted as in `infer_spots`,
-        and heavy tails take their place where those are the cause. "outliers" asks for the latter.
+        and if none are seen, its own noise is used. "outliers" asks for the latter.
     refit : bool
-        Fit the spots, starting from `model`. If False, the model and the error bars are taken as
-        given, and without a `null` the noise is the model's own Gaussian process.
+        Fit the spots, starting from `model`, and then the noise of each star, real or simulated.
+        If False, nothing is fitted, and without a `null` the noise is the model's own process.
     trend_degree, remove_periods, regressors, exclude, transits, rotation_period
         As in `diagnose`.
     min_period, max_period : float, optional
@@ -112,7 +108,7 @@ def periodogram(
         trend_degree, None, remove_periods, regressors, planets, circular, exclude, transits
     )
     rotation_period = check.rotation_period(rotation_period)
-    heavy = isinstance(model, str) and check.choice("model", model, [_OUTLIERS])
+    heavy = isinstance(model, str) and check.choice("model", model, ["outliers"])
     start = None if heavy or model is None else start_of(model)
     if model is None and not refit:
         raise InputError("refit=False needs a model to take as given: pass one, or refit=True.")
@@ -122,7 +118,7 @@ def periodogram(
         "rotation_period": rotation_period,
         "null": "fitted" if null is None else "given",
         "refit": refit,
-        "n_resamples": check.integer("n_resamples", n_resamples, _FEWEST_RESAMPLES),
+        "n_resamples": (count := check.integer("n_resamples", n_resamples, _FEWEST_RESAMPLES)),
         "rng": check.recorded_seed(rng),
     }
     as_given = None if refit else start
@@ -131,26 +127,27 @@ def periodogram(
     solver = OrbitSolver(series, options, null, rotation_period)
     frequency = frequencies(solver.span, min_period, max_period, frequency)
     found = fit_orbits(series, options, log, null, rotation_period) if options.has_planets else None
-    orbits = keplerians_of(found)
-    solver, noise, signals = search_noise(solver, orbits, findings_of(found))
+    orbits = fitted.keplerians_of(found)
+    solver, noise, signals = search_noise(solver, orbits, fitted.findings_of(found))
     for message in about_outliers(solver.outliers):
         log(message)
     plain = measured_periodogram(solver, orbits, noise, frequency, settings, log.texts)
     rotation = rotation_period or noise.rotation_period
 
-    make: Any = partial(fitted_activity, start=start, rotation_period=rotation)
-    make = partial(given_activity, start=as_given) if as_given else heavy_tails if heavy else make
+    make: Any = fitted_activity if refit else given_activity
+    make = own_noise if heavy else partial(make, start=start)
+    stars = make, count, int(check.generator(rng).integers(2**63))
     return ActivityPeriodogram(
         **vars(plain),
-        _make_activity=partial(make, solver, [*orbits, *signals], noise.covariance),
-        _make_peaks=partial(peaks_of, plain, solver, orbits, signals, noise.covariance, rotation),
-        _design=solver.linearised(orbits)[1],
-        _seed=int(check.generator(rng).integers(2**63)),
+        _peaks=peaks_of(plain, solver, orbits, signals, noise.covariance, rotation),
+        _searches=Searches(solver, orbits, signals, noise, np.unique(frequency), refit, *stars),
     )
 
 
-def judged_orbits(orbits: Orbits, **options: Any) -> Orbits:
+def judged_orbits(orbits: fitted.Orbits, **options: Any) -> fitted.Orbits:
     """Return the orbits with a periodogram that judges each of them under the activity too."""
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
-        found = periodogram(**periodogram_arguments(orbits), **options)
-    return with_periodogram(orbits, found, found._activity.warnings)
+        found = periodogram(**fitted.periodogram_arguments(orbits), **options)
+        # Reading the activity fits it, which adds that fit's warnings to the periodogram's.
+        earlier, _ = len(found.warnings), found.activity
+    return fitted.with_periodogram(orbits, found, found.warnings[earlier:])

@@ -1,6 +1,6 @@
 """A periodogram whose peaks are also judged under the star's own activity."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -11,27 +11,19 @@ from ..._checks import Floats, frozen, number
 from ..._threads import single_threaded
 from ...errors import warn, warning_kind
 from ...report.document import Block, Section, Table, Text
-from ...significance.periodogram import FrequencyGrid, WhitenedPeriodogram
 from ..planets.periodogram_result import Periodogram, shown_chance
 from ..planets.signals import FLAGS, rounded_period
-from .activity import Activity
-from .peaks import Peak
-from .searches import Searches, power_of, simulated_searches
+from .activity import DOUBTS, Activity
+from .peaks import NOTABLE, Peak
+from .searches import Searches
 
 # The one level of the verdicts, which is that at which a search accepts a planet.
 LEVEL = 1e-3
-_MARKED_SHARE = 0.05
-_DRAWN_CHANCE = 0.01
-_SMALLEST_SHOWN = 1e-6
 _WORDS = {
     "holds": "holds",
     "unchecked": "could not be checked",
     "weaker": "is weaker than it looks",
     "not significant": "is not significant",
-}
-_CAVEATS = {
-    "not_converged": "The fit of the spots has not converged, so their figure may be wrong.",
-    "poor_fit": "The spots describe the data badly, so their figure is rough.",
 }
 
 
@@ -100,7 +92,7 @@ class ActivityPeriodogram(Periodogram):
     candidates : tuple of Candidate
         Each fitted planet, the highest peak, and any other peak that looks significant.
     activity : str
-        What was simulated: "model" as given, fitted "spots", or "outliers".
+        What was simulated: "model" as given, fitted "spots", or "outliers" for the star's noise.
     spots : SpotInference or None
         The fit of the spots, if one was made.
     flag : str or None
@@ -112,10 +104,8 @@ class ActivityPeriodogram(Periodogram):
         them once it has been made.
     """
 
-    _make_activity: Callable[[np.random.Generator], Activity]
-    _make_peaks: Callable[[], Sequence[Peak]]
-    _design: Floats
-    _seed: int
+    _peaks: Sequence[Peak]
+    _searches: Searches
 
     @property
     def fap(self) -> float:
@@ -136,12 +126,13 @@ class ActivityPeriodogram(Periodogram):
     @cached_property
     @single_threaded
     def candidates(self) -> tuple[Candidate, ...]:
-        return tuple(self._judged(peak) for peak in self._make_peaks())
+        return tuple(self._judged(peak) for peak in self._peaks)
 
+    @single_threaded
     def threshold(self, chance: float = 0.01) -> Floats:
         """Return the power at each frequency that the activity passes, anywhere, with this chance.
 
-        It is higher where false peaks gather, and level for Gaussian noise.
+        It is higher where false peaks gather.
 
         Parameters
         ----------
@@ -153,10 +144,9 @@ class ActivityPeriodogram(Periodogram):
         ndarray
             One power for each of `frequency`.
         """
-        edges = self._searches.edges
-        heights = self._searches.thresholds(number("chance", chance, 0.002, 0.5))
-        band = np.clip(np.searchsorted(edges, self.frequency, "right") - 1, 0, len(heights) - 1)
-        return frozen(power_of(heights, self.freedom)[band])
+        chance, _ = number("chance", chance, 0.002, 0.5), self._activity
+        band = np.searchsorted(self._searches.edges, self.frequency, "right") - 1
+        return frozen(-np.expm1(-2 * self._searches.thresholds(chance) / self.freedom)[band])
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the power against the period, under the 1% levels of both kinds of noise."""
@@ -166,56 +156,44 @@ class ActivityPeriodogram(Periodogram):
             ax,
             self.frequency,
             self.power,
-            {"1%, Gaussian": self._level(_DRAWN_CHANCE)},
+            {"1%, Gaussian": self._level(0.01)},
             self.best_period,
-            thresholds=self.threshold(_DRAWN_CHANCE),
-            false_periods=1 / self._searches.false_frequencies(_MARKED_SHARE),
+            thresholds=self.threshold(0.01),
+            false_periods=1 / self._searches.false_frequencies(NOTABLE),
         )
 
     @cached_property
     @single_threaded
     def _activity(self) -> Activity:
-        activity = self._make_activity(np.random.default_rng([self._seed, 0]))
+        activity = self._searches.activity
         self.__dict__["warnings"] = (*self.warnings, *activity.warnings)
         for text in activity.warnings:
             warn(text)
         return activity
-
-    @cached_property
-    @single_threaded
-    def _searches(self) -> Searches:
-        rng, count = np.random.default_rng([self._seed, 1]), self.settings["n_resamples"]
-        return simulated_searches(self._searched, self._activity.draw, count, rng)
-
-    @property
-    def _searched(self) -> WhitenedPeriodogram:
-        grid = FrequencyGrid(self._activity.covariance, np.unique(self.frequency))
-        return WhitenedPeriodogram(grid, self._design)
 
     @property
     def _highest(self) -> Candidate:
         return next(one for one in self.candidates if not one.is_fitted)
 
     def _judged(self, peak: Peak) -> Candidate:
-        value, low, high, extrapolated = self._searches.tail(peak.height_under(self._activity))
         gaussian, kinds = peak.fap_gaussian, set(map(warning_kind, self._activity.warnings))
-        name = f"{rounded_period(peak.period, self._span):.8g} d"
-        name = f"The planet at {name}" if peak.is_fitted else f"The peak at {name}"
-        name += f" ({FLAGS[peak.flag]})" if peak.flag else ""
-        own, usual = _shown(value, low, high), shown_chance(gaussian)
-        if self.activity == "spots" and value < gaussian:
-            # A fit of the spots is no reason to trust a peak more than the Gaussian formula does.
-            chances = f"{usual} under Gaussian noise, and is kept, since the activity gives {own}"
-            value, low, high = (max(chance, gaussian) for chance in (value, low, high))
-        else:
-            chances = f"{own} with this star's activity, and {usual} under Gaussian noise"
-            if value > 2 * gaussian > 0 and value >= _SMALLEST_SHOWN:
-                chances = chances.replace(", and ", f", {_times(value / gaussian)} times the ")
-        verdict = verdict_of(value, gaussian, "not_converged" not in kinds)
-        sentence = f"{name} {_WORDS[verdict]}: its false-alarm probability is {chances}."
-        sentence += "".join(f" {text}" for kind, text in _CAVEATS.items() if kind in kinds)
-        found = (peak.period, peak.power, peak.is_fitted, peak.flag, gaussian, value, (low, high))
+        fap, low, high, extrapolated = self._searches.chance(peak)
+        verdict = verdict_of(fap, gaussian, "not_converged" not in kinds)
+        sentence = (
+            f"The {'planet' if peak.is_fitted else 'peak'} at "
+            f"{rounded_period(peak.period, self._span):.8g} d"
+            f"{f' ({FLAGS[peak.flag]})' if peak.flag else ''} {_WORDS[verdict]}: its false-alarm "
+            f"probability is {self._shown(fap, low, high)} with this star's activity, and "
+            f"{shown_chance(gaussian)} under Gaussian noise."
+        )
+        sentence += "".join(f" {text}" for kind, text in DOUBTS.items() if kind in kinds)
+        found = (peak.period, peak.power, peak.is_fitted, peak.flag, gaussian, fap, (low, high))
         return Candidate(*found, extrapolated, verdict, sentence)
+
+    def _shown(self, fap: float, low: float, high: float) -> str:
+        # No figure is printed further beyond the simulations than they themselves reach.
+        least = (self._searches.count + 1) ** -2.0
+        return f"{'below ' * (fap < least)}{max(fap, least):.2g} ({low:.2g} to {high:.2g})"
 
     def _summary(self) -> dict[str, Any]:
         extra = self._attributes("fap", "fap_interval", "activity")
@@ -240,7 +218,7 @@ class ActivityPeriodogram(Periodogram):
                 f"{rounded_period(one.period, self._span):.8g}",
                 "planet" if one.is_fitted else "peak",
                 shown_chance(one.fap_gaussian),
-                _shown(one.fap, *one.fap_interval),
+                self._shown(one.fap, *one.fap_interval),
                 one.verdict,
             )
             for one in self.candidates
@@ -248,28 +226,13 @@ class ActivityPeriodogram(Periodogram):
         header = ("period (d)", "kind", "FAP, Gaussian", "FAP, activity", "verdict")
         method = (
             f"The activity is that of {self.settings['n_resamples']:,} simulated stars with "
-            f"{self._activity.words}."
-        )
-        if any(one.extrapolated for one in self.candidates):
-            method += (
-                " Chances beyond their reach come from a fit to the highest peaks. The "
-                "68% interval in brackets rests on the count alone."
-            )
-        method += (
-            f" A signal holds if its probability with the activity is at most {LEVEL:.1%}, and is "
-            "weaker than it looks if only the Gaussian one is."
+            f"{self._activity.words}. Brackets hold the 68% interval from their count alone, and "
+            "a chance beyond their reach comes from a fit to the highest peaks. A signal holds if "
+            f"its probability with the activity is at most {LEVEL:.1%}, and is weaker than it "
+            "looks if only the Gaussian one is."
         )
         sentences = [Text(one.sentence, "verdict") for one in self.candidates]
         return [*[Table(header, rows)] * (len(rows) > 1), Text(method), *sentences]
 
     def _blocks(self) -> list[Block]:
         return [Text(self._title(), "title"), *self._judgement()]
-
-
-def _times(factor: float) -> str:
-    return f"{factor:,.0f}" if 10 <= factor < 1e4 else f"{factor:.2g}"
-
-
-def _shown(value: float, low: float, high: float) -> str:
-    shown = f"below {_SMALLEST_SHOWN:g}" if value < _SMALLEST_SHOWN else f"{value:.2g}"
-    return shown if high < 1.3 * low else f"{shown} ({low:.2g} to {high:.2g})"

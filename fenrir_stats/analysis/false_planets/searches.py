@@ -1,76 +1,121 @@
 """The same search, on simulated stars that have no planet."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._checks import Floats
+from ..._memory import require_memory
+from ...estimate.sampling import usual_spacing
+from ...gp.noise.variances import VarianceFit
 from ...report.progress import progress_bar
-from ...significance.periodogram import WhitenedPeriodogram
-from .tail import Tail
+from ...significance.gaussian_null import GaussianNull
+from ...significance.periodogram import FrequencyGrid, WhitenedPeriodogram
+from ..planets.activity.noise import FADING, rotation_term
+from ..planets.kepler import Orbit
+from ..planets.solver import OrbitSolver
+from .activity import Activity
+from .peaks import Peak
+from .statistic import Statistic
+from .tail import chance_of, tail_of
 
-Draw = Callable[[int, np.random.Generator], Floats]
 _BANDS = 240
-# The thresholds by period come from this many searches, so memory stays the same for more.
-_MAPPED = 2000
-_STARS_AT_ONCE, _NUMBERS_AT_ONCE = 100, 2**19
-_HIGH_SHARE = 0.2
+_NUMBERS_AT_ONCE = 2**15
+# Between the time scales of the red noises.
+_TIMESCALE_RATIO = 8
 
 
-def height_of(power: Floats | float, freedom: int) -> Floats:
-    """Return the gain in ln L of a sinusoid with this power, whose Gaussian tail is e^(−x)."""
-    return -freedom / 2 * np.log1p(-np.minimum(power, 1 - 1e-15))
+@dataclass(frozen=True)
+class Searches:
+    """Searches of `count` stars that lose the `orbits`, as the data do, at increasing frequencies.
 
-
-def power_of(height: Floats | float, freedom: int) -> Floats:
-    return -np.expm1(-2 * np.asarray(height) / freedom)
-
-
-class Searches(NamedTuple):
-    """The `tail` of the highest peaks, and the `heights` of the first searches in each band.
-
-    The bands are equally wide in frequency, and `edges` are their limits.
+    If `refit`, each star has its noise fitted, the real one included. Otherwise all have `noise`.
     """
 
-    tail: Tail
-    edges: Floats
-    heights: Floats
+    solver: OrbitSolver
+    orbits: Sequence[Orbit]
+    signals: Sequence[Orbit]
+    noise: GaussianNull
+    frequency: Floats
+    refit: bool
+    make_activity: Callable[..., Activity]
+    count: int
+    seed: int
+
+    @cached_property
+    def activity(self) -> Activity:
+        rng = np.random.default_rng([self.seed, 0])
+        return self.make_activity(self.solver, [*self.orbits, *self.signals], self.noise, rng)
+
+    @cached_property
+    def edges(self) -> Floats:
+        """The first frequency of each band. A band is at least two peaks wide."""
+        bands = int(np.clip(np.ptp(self.frequency) * self.solver.span / 2, 1, _BANDS))
+        wanted = np.linspace(self.frequency[0], self.frequency[-1], bands, endpoint=False)
+        return self.frequency[np.unique(np.searchsorted(self.frequency, wanted))]
+
+    @cached_property
+    def heights(self) -> Floats:
+        """The highest peak of each star in each band."""
+        require_memory(self.count, 32 * self.edges.size, "simulated searches", "lower n_resamples")
+        search, rng = self._search(), np.random.default_rng([self.seed, 1])
+        batch, found = _NUMBERS_AT_ONCE // self.solver.time.size + 16, []
+        with progress_bar(self.count, "simulated searches") as bar:
+            for start in range(0, self.count, batch):
+                found.append(search(self.activity.draw(min(batch, self.count - start), rng)))
+                bar.update(len(found[-1]))
+        return np.vstack(found)
+
+    def chance(self, peak: Peak) -> tuple[float, float, float, bool]:
+        """Return `chance_of` one of the real star's peaks, measured as the simulated ones are."""
+        if self.refit:
+            value, design = self.solver.linearised(peak.others)
+            # An orbit's period is not quite that of the best sinusoid.
+            beside = np.linspace(-0.2, 0.2, 5) / self.solver.span * peak.is_fitted
+            height = self._statistic(design).height(value, 1 / peak.period + beside)
+        else:
+            height = float(_height(peak.power, peak.freedom))
+        # Under fixed noise, rare large spots make the tail heavier than an exponential.
+        return chance_of(height, self.heights.max(axis=1), exponential=self.refit)
 
     def thresholds(self, chance: float) -> Floats:
         """Return a height for each band, so that one search in 1/`chance` passes any of them.
 
         Each band takes an equal part of that chance, by an exponential fit to its own tail.
         """
-        floor = np.quantile(self.heights, 1 - _HIGH_SHARE, axis=0)
-        scale = np.maximum(self.heights - floor, 0).mean(axis=0) / _HIGH_SHARE + 1e-9
-        scale = np.convolve(np.pad(scale, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+        highest = tail_of(self.heights)
+        floor, scale = highest[0], highest.mean(axis=0) - highest[0] + 1e-9
         return floor + scale * np.quantile(((self.heights - floor) / scale).max(axis=1), 1 - chance)
 
     def false_frequencies(self, chance: float) -> Floats:
         """Return the middle of the band of the highest peak, in the searches with the highest."""
-        count = int(np.ceil(chance * len(self.heights)))
-        bands = self.heights[np.argsort(-self.heights.max(axis=1))[:count]].argmax(axis=1)
-        return (self.edges[bands] + self.edges[bands + 1]) / 2
+        highest = np.argsort(-self.heights.max(axis=1))[: int(np.ceil(chance * self.count))]
+        middles = (self.edges + np.append(self.edges[1:], self.frequency[-1])) / 2
+        return middles[self.heights[highest].argmax(axis=1)]
+
+    def _search(self) -> Callable[[Floats], Floats]:
+        design = self.solver.linearised(self.orbits)[1]
+        if self.refit:
+            typical = self.solver.without([*self.orbits, *self.signals])
+            return self._statistic(design).search(typical, self.frequency, self.edges)
+        fixed = WhitenedPeriodogram(FrequencyGrid(self.noise.covariance, self.frequency), design)
+        first = np.searchsorted(self.frequency, self.edges)
+        return lambda values: _height(fixed.highest(values, first)[0], fixed.freedom)
+
+    def _statistic(self, design: Floats) -> Statistic:
+        """Take the rotation of the periodogram's noise, or failing that, of the fitted spots."""
+        series, longest = self.solver.data.series, FADING * self.solver.span
+        spins = self.noise.model.rotations[:1] if self.noise.model else ()
+        if not spins and (spin := self.activity.rotation):
+            spins = (replace(rotation_term(spin[0], 1.0), decay=min(spin[1], longest)),)
+        shortest = min(usual_spacing(series.time), longest)
+        count = round(np.log(longest / shortest) / np.log(_TIMESCALE_RATIO)) + 1
+        fit = VarianceFit(series, np.geomspace(shortest, longest, count).tolist(), spins)
+        return Statistic(fit, self.noise.covariance, design)
 
 
-def simulated_searches(
-    periodogram: WhitenedPeriodogram, draw: Draw, count: int, rng: np.random.Generator
-) -> Searches:
-    """Search `count` drawn stars. The periodogram's frequencies must increase."""
-    frequency, size = periodogram.grid.frequency, periodogram.grid.time.size
-    # A band holds at least two independent frequencies.
-    bands = int(np.clip(np.ptp(frequency) * np.ptp(periodogram.grid.time) / 2, 1, _BANDS))
-    first = np.unique(
-        np.searchsorted(frequency, np.linspace(frequency[0], frequency[-1], bands + 1)[:-1])
-    )
-    highest, mapped = np.empty(count), np.empty((min(count, _MAPPED), first.size))
-    batch = int(np.clip(_NUMBERS_AT_ONCE // size, 1, _STARS_AT_ONCE))
-    with progress_bar(count, "simulated searches") as bar:
-        for start in range(0, count, batch):
-            power = periodogram.highest(draw(min(batch, count - start), rng), first)
-            heights = height_of(power, periodogram.freedom)
-            highest[start : start + batch] = heights.max(axis=1)
-            mapped[start : start + batch] = heights[: max(_MAPPED - start, 0)]
-            bar.update(len(heights))
-    return Searches(Tail(highest), np.append(frequency[first], frequency[-1]), mapped)
+def _height(power: Floats | float, freedom: int) -> Floats:
+    """Return the gain in ln L of a sinusoid with this power, under noise of a fixed shape."""
+    return -freedom / 2 * np.log1p(-np.minimum(power, 1 - 1e-15))

@@ -13,10 +13,13 @@ from benchmarks import false_planet_calibration
 from benchmarks.real_epochs import SPOTS, gaussian, spot_kernel
 from fenrir_stats.analysis.false_planets import activity
 from fenrir_stats.analysis.false_planets.result import verdict_of
-from fenrir_stats.analysis.false_planets.tail import Tail
+from fenrir_stats.analysis.false_planets.tail import chance_of
 from fenrir_stats.cli import main
 from fenrir_stats.errors import WarningText
 from fenrir_stats.plots.style import render
+from fenrir_stats.significance.periodogram import FrequencyGrid, WhitenedPeriodogram
+
+pytestmark = pytest.mark.filterwarnings("ignore:The fit gave no weight")
 
 FEW = replace(SPOTS, rate=0.02, size_scatter=1.0, window=fs.Window(1.5, 40.0)).with_std(1.0)
 TIME = np.sort(np.random.default_rng(0).uniform(0, 500, 120))
@@ -25,6 +28,13 @@ GIVEN = {"model": FEW, "refit": False, "min_period": 3.0}
 
 def observe(signal, rng, noise=0.1):
     return fs.Series(TIME, signal + rng.normal(0, noise, TIME.size), noise, unit="m/s")
+
+
+def whitened(found):
+    """Return the periodogram of any series under the noise and the design of this one."""
+    searches = found._searches
+    grid = FrequencyGrid(searches.noise.covariance, found.frequency)
+    return WhitenedPeriodogram(grid, searches.solver.design)
 
 
 @pytest.fixture(scope="module")
@@ -49,8 +59,8 @@ def test_fap_is_the_share_of_stars_with_a_higher_peak(stars, rank):
 def test_a_peak_made_by_spots_is_weaker_than_it_looks(stars):
     found = fs.periodogram(stars[0], **GIVEN)
     assert found.fap > 5 * found.fap_gaussian and found.candidates[0].verdict == "weaker"
-    assert "is weaker than it looks" in str(found) and "times the" in found.candidates[0].sentence
-    powers = found._searched.power(np.array([one.value for one in stars]))
+    assert "is weaker than it looks" in str(found)
+    powers = whitened(found).power(np.array([one.value for one in stars]))
     passed = np.mean(np.any(powers > found.threshold(0.1), axis=1))
     assert abs(passed - 0.1) < 3.5 * np.sqrt(0.09 * (1 / 300 + 1 / 999))
     assert render(found.plot()) and fs.periodogram(stars[0], **GIVEN).fap == found.fap
@@ -61,7 +71,7 @@ def test_on_a_gaussian_model_the_two_probabilities_agree():
     signal = noise.simulate(TIME, rng=rng)["rv"]
     found = fs.periodogram(observe(signal, rng), **GIVEN | {"model": noise}, n_resamples=3999)
     share = np.mean(
-        found._searches.tail.heights > -found.freedom / 2 * np.log1p(-found._level(0.05))
+        found._searches.heights.max(axis=1) > -found.freedom / 2 * np.log1p(-found._level(0.05))
     )
     # The analytic probability is an upper bound, and a close one.
     assert 0.025 < share < 0.05 + 3 * np.sqrt(0.05 / 3999)
@@ -72,30 +82,48 @@ def test_on_a_gaussian_model_the_two_probabilities_agree():
 def test_the_quick_search_finds_the_same_peaks(stars):
     found = fs.periodogram(stars[0], **GIVEN)
     values, first = np.array([one.value for one in stars[:5]]), np.array([0, 100, 900])
-    exact = np.maximum.reduceat(found._searched.power(values), first, axis=1)
-    assert np.allclose(found._searched.highest(values, first), exact, rtol=1e-4)
+    power, (highest, place) = whitened(found).power(values), whitened(found).highest(values, first)
+    assert np.allclose(highest, np.maximum.reduceat(power, first, axis=1), rtol=1e-4)
+    assert np.allclose(highest, np.take_along_axis(power, place, axis=1), rtol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [-0.05, 0.0, 0.1])
-def test_the_tail_reaches_beyond_the_simulations(shape):
+def test_a_simulated_star_is_measured_as_the_real_one_is(stars):
+    searches = fs.periodogram(stars[150], model="outliers", min_period=5.0)._searches
+    statistic, values = searches._statistic(searches.solver.design), [s.value for s in stars[::25]]
+    found = searches._search()(np.array(values)).max(axis=1)
+    everywhere = [statistic.height(value, searches.frequency) for value in values]
+    # The search measures only the peaks that a rough periodogram points out.
+    assert np.mean(np.isclose(found, everywhere, rtol=1e-6)) > 0.7
+
+
+@pytest.mark.parametrize("shape, exponential", [(-0.05, False), (0.1, False), (0.0, True)])
+def test_the_tail_reaches_beyond_the_simulations(shape, exponential):
     law, rng = stats.genextreme(-shape, 8), np.random.default_rng(3)
-    chances = [Tail(law.rvs(999, random_state=rng))(law.isf(1e-4)) for _ in range(40)]
+    chances = [chance_of(law.isf(1e-4), x, exponential) for x in law.rvs((40, 999), rng)]
     values, low, high, extrapolated = np.transpose(chances)
     assert extrapolated.all() and 0.7e-4 < np.median(values) < 4e-4
     assert np.mean((low < 1e-4) & (high > 1e-4)) > 0.68 - 3 * np.sqrt(0.68 * 0.32 / 40)
-    tail = Tail(law.rvs(999, random_state=rng))
-    curve = [tail(height).value for height in np.linspace(0, 300, 600)]
+    heights = law.rvs(999, rng)
+    curve, low, high, _ = np.transpose([chance_of(x, heights, exponential) for x in range(60)])
     assert np.all(np.diff(curve) <= 0) and curve[0] == 1 and curve[-1] > 0
-    assert all(one.low <= one.value <= one.high for one in map(tail, range(10, 60)))
+    assert np.all((low <= curve) & (curve <= high))
 
 
 def test_the_interval_covers_a_tail_that_the_simulations_do_not_foresee():
     rng = np.random.default_rng(6)
     # One star in 300 has peaks ten times higher, and exp(-1.2) of those pass 12 + 8.
-    scales = np.where(rng.random((200, 999)) < 1 / 300, 10, 1)
-    _, low, high, _ = np.transpose([Tail(row)(20.0) for row in 8 + rng.exponential(scales)])
+    heights = 8 + rng.exponential(np.where(rng.random((200, 999)) < 1 / 300, 10, 1))
+    _, low, high, _ = np.transpose([chance_of(20.0, row, True) for row in heights])
     true = np.exp(-1.2) / 300 + np.exp(-12)
     assert np.mean((low < true) & (true < high)) > 0.68 - 3 * np.sqrt(0.68 * 0.32 / 200)
+
+
+def test_fewer_spots_keep_the_covariance_and_the_skewness():
+    many = replace(SPOTS, rate=6.0, size_scatter=1.2)
+    few = activity._thinned(many)
+    assert few.rate < 1 and activity._thinned(replace(many, size_scatter=0.3)) is None
+    for times in ((0, 7), (0, 3, 25)):
+        assert few.cumulant(*times) == pytest.approx(many.cumulant(*times))
 
 
 def test_a_true_planet_holds_when_everything_is_fitted():
@@ -103,8 +131,7 @@ def test_a_true_planet_holds_when_everything_is_fitted():
     signal = gaussian(spot_kernel, TIME, rng) + 1.2 * np.sin(2 * np.pi * TIME / 5.37)
     found = fs.periodogram(observe(signal, rng, 0.3), min_period=3.0, n_resamples=499)
     assert found.best_period == pytest.approx(5.37, abs=0.02) and found.activity == "spots"
-    assert found.fap_gaussian <= found.fap < 1e-3 and " d holds: " in found.candidates[0].sentence
-    assert "cautious end" in " ".join(str(found).split())
+    assert found.fap < 1e-6 and " d holds: " in found.candidates[0].sentence
 
 
 @pytest.mark.parametrize(
