@@ -45,13 +45,21 @@ def about_the_fit(solver: OrbitSolver, system: System, findings: Findings | None
         )
 
 
-def about_cycles(planets: Sequence[Planet], scatter: float) -> Iterator[str]:
-    """Doubt the long periods of a search that had no indicator to show a magnetic cycle."""
-    for planet in planets:
-        if planet.period > 2 * YEAR and planet.semi_amplitude < 2 * USUAL_CYCLE * scatter:
+def about_cycles(
+    planets: Sequence[Planet], scatter: float, span: float, *, traced: bool
+) -> Iterator[str]:
+    """Doubt a search's weak, slow signals. A cycle is `traced` if an indicator would show it."""
+    for planet in (one for one in planets if one.semi_amplitude < 2 * USUAL_CYCLE * scatter):
+        if planet.period > 2 * YEAR and not traced:
             yield WarningText(
                 f"The planet at {planet.period:.6g} d may be a magnetic cycle, which velocities "
                 "alone cannot tell from an orbit. Give a calcium index, such as S or R'HK.",
+                "ambiguous",
+            )
+        elif span / 2 < planet.period <= span:
+            yield WarningText(
+                f"The planet at {planet.period:.6g} d has made fewer than two orbits in these "
+                "data, so it may be a slow change of the star or of the spectrograph.",
                 "ambiguous",
             )
 

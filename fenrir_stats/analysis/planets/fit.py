@@ -164,11 +164,11 @@ def fit_orbits(
     (guided, system, planets, findings), noise = fitted, fitted.system.noise
     orbits, points = system.orbits[: len(planets)], solver.data.series
     residual = np.add(*noise.residual(solver.without(orbits), solver.design))
-    blind = planets if findings and not guides.traces_cycle else ()
+    sought = planets if findings else ()
     doubts = (
         *caveats.about_the_fit(guided, system, findings),
         *caveats.about_each(solver, orbits, planets),
-        *caveats.about_cycles(blind, residual.std()),
+        *caveats.about_cycles(sought, residual.std(), solver.span, traced=guides.traces_cycle),
     )
     for message in doubts:
         log(message)

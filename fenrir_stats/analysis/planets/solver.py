@@ -340,8 +340,9 @@ class OrbitSolver(OrbitFit):
         return 0.0 if orbit.hold_period else float(max(cycles, 1) * whole / abundance(orbit.period))
 
     def price(self, orbit: Orbit) -> float:
-        """Return the Occam factor of an orbit, in ln L: of its period, shape, size and phase."""
-        return float(np.log(max(self.trials(orbit), 1) * shapes(orbit, 15) * 100))
+        """Return about the gain in ln L at which this orbit would be just significant."""
+        gain = math.log(max(self.trials(orbit), 1) / SIGNIFICANT)
+        return gain + math.log(math.sqrt(gain) * shapes(orbit, gain))
 
     def evidence(self, system: System) -> float:
         """Return ln L less the orbits' prices, to compare whole systems."""

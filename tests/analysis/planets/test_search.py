@@ -130,6 +130,11 @@ def test_a_period_beyond_the_span_can_be_passed_on():
     assert fs.fit_planets(star, [period])[0].period == pytest.approx(period, rel=0.03)
 
 
+def test_a_weak_signal_of_fewer_than_two_turns_is_doubted():
+    with pytest.warns(fs.FenrirWarning, match="fewer than two orbits"):
+        assert len(fs.fit_planets(host((600.0, 8.0), size=80))) == 1
+
+
 def test_a_ladder_of_harmonics_is_the_rotation():
     star = host((7.9, 12.0), (3.95, 9.0, 0.0, 200.0), (7.9 / 3, 7.0), size=70, span=60 * 2)
     found = fs.fit_planets(star, circular=True)

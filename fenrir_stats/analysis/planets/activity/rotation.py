@@ -69,6 +69,14 @@ def faded(solver: OrbitSolver, system: System, first: int, traced: bool = False)
         price = (1 + (traced or bool(noise.rotations))) * ROTATION_PRICE * len(own.rotations)
         return solver.evidence(System(list(kept), own)) - price
 
+    def fades(kept: Sequence[Orbit], own: Noise) -> bool:
+        """Say whether the last term's decay is 1σ short of the longest that the fit allows."""
+        assert own.model is not None
+        *others, term = own.rotations
+        lasting = (*others, replace(term, decay=FADING * solver.span))
+        steady = fit.of(replace(own.model, rotations=lasting), own)
+        return evidence(kept, own) > evidence(kept, steady) + 1 / 2
+
     starts = []
     for period, gone in _suspects(orbits[first:], solver.span, not noise.rotations):
         sizes = np.full(HARMONICS, 0.2 * gone[0].semi_amplitude)
@@ -86,16 +94,19 @@ def faded(solver: OrbitSolver, system: System, first: int, traced: bool = False)
         for level, (kept, start) in ranked[:2]
         if level > now - 3 * ROTATION_PRICE * (len(orbits) - len(kept))
     ]
-    # One line that would last as long as the fit lets it has shown no sign of losing its phase.
+    # One line must be seen to lose its phase, or the term would win by its lower price alone.
     rivals = [
-        (kept, own)
-        for kept, own in rivals
-        if len(orbits) - len(kept) > 1 or own.rotations[-1].decay < 0.99 * FADING * solver.span
+        (kept, own) for kept, own in rivals if len(orbits) - len(kept) > 1 or fades(kept, own)
     ]
     if not noise.rotations and (periods := trial_periods(solver.span)).size:
-        data = solver.linearised(orbits)
-        period = periods[np.argmax(rotation_gains(fit, noise, periods, *data))]
-        rivals.append((orbits, turning(fit, noise, period, *data)[0]))
+        # Short-lived spots make broad lines, which pass for many signals and leave no rotation
+        # beside them. So it is also sought with none of those, and with the first alone.
+        for count in sorted({first, min(first + 1, len(orbits)), len(orbits)}):
+            whole, data = count == len(orbits), solver.linearised(orbits[:count])
+            bare = noise if whole else fit.refit(noise, *data)
+            period = periods[np.argmax(rotation_gains(fit, bare, periods, *data))]
+            own = turning(fit, bare, period, *data)[0]
+            rivals += [(orbits[:count], own)] * (whole or fades(orbits[:count], own))
     best = max(rivals, key=lambda rival: evidence(*rival), default=None)
     return System(*best) if best and evidence(*best) > now else None
 
