@@ -83,7 +83,7 @@ def given_trial(rate: float, scatter: float, rng, stars: int = 250) -> dict[str,
 def given(count: int, executor: Executor | None) -> list[str]:
     rows, misses = [], []
     for cell in STARS:
-        found = run_trials(given_trial, cell, range(size := max(count // 20, 3)), executor)
+        found = run_trials(given_trial, cell, range(size := max(count // 10, 3)), executor)
         # Both the 250 stars and the 999 simulations of each trial add their own error.
         errors = {at: np.sqrt(at * (1 / 250 + 1 / 999) / size) for at in (0.05, 0.01)}
         rows.append([*map("{:g}".format, cell), *(f"{100 * x.mean():.2f}" for x in found.values())])

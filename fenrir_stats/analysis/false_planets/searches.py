@@ -87,6 +87,7 @@ class Searches:
         """
         highest = tail_of(self.heights)
         floor, scale = highest[0], highest.mean(axis=0) - highest[0] + 1e-9
+        scale = np.convolve(np.pad(scale, 1, "edge"), [0.25, 0.5, 0.25], "valid")
         return floor + scale * np.quantile(((self.heights - floor) / scale).max(axis=1), 1 - chance)
 
     def false_frequencies(self, chance: float) -> Floats:
