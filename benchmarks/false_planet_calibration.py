@@ -66,7 +66,7 @@ def given_trial(rate: float, scatter: float, rng, stars: int = 250) -> dict[str,
     signals = model.simulate(schedule.time, size=stars, rng=rng)["rv"]
     values = signals + schedule.error * rng.standard_normal(signals.shape)
     simulated, heights = (
-        found._searches.heights.max(axis=1),
+        found._searches.heights[0],
         found._searches._search()(values).max(axis=1),
     )
     ours = np.array([chance_of(x, simulated, False)[0] for x in heights])
@@ -182,7 +182,7 @@ def tail_trial(kind: str, rng, count: int = 20_000) -> dict[str, float]:
     options = {"model": model or "outliers", "refit": refit}
     series = schedule.observe(signal, rng)
     found = fs.periodogram(series, min_period=4, n_resamples=count, rng=rng, **options)
-    heights = rng.permutation(found._searches.heights.max(axis=1))
+    heights = rng.permutation(found._searches.heights[0])
     parts, row = np.array_split(heights, count // 999), {}
     for level in (1e-3, 2e-4):
         height = np.sort(heights)[-round(level * count)]

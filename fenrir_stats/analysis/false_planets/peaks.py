@@ -46,36 +46,34 @@ def peaks_of(
     Each peak is judged without those of the significant `signals` that are listed before it.
     """
     found: list[Peak] = []
-    real, freedom = list(planets), periodogram.freedom
+    taken: list[float] = []
 
     def add(period: float, power: float, freedom: int, own: Orbit | None = None) -> None:
         chance = false_alarm_probability(power, freedom, periodogram.bandwidth)
         flag = flag_of(period, solver.span, rotation_period)
-        others = [orbit for orbit in real if orbit is not own]
+        others = [orbit for orbit in planets if orbit is not own]
+        others += [s for s in signals if _is_among(taken, 1 / s.period, noise)]
         found.append(Peak(period, power, own is not None, flag, chance, freedom, others))
 
     for orbit in filter(is_a_peak, planets):
         value, design = solver.linearised([other for other in planets if other is not orbit])
         power = sinusoid_power(Projection(noise, design), value, np.array([1 / orbit.period]))
         add(orbit.period, float(power[0]), len(value) - design.shape[1], orbit)
-    add(periodogram.best_period, periodogram.best_power, freedom)
+    add(periodogram.best_period, periodogram.best_power, freedom := periodogram.freedom)
     order, taken = np.argsort(periodogram.frequency), [1 / periodogram.best_period]
     for index in order[local_maxima(periodogram.power[order])]:
         frequency, height = float(periodogram.frequency[index]), float(periodogram.power[index])
         chance = false_alarm_probability(height, freedom, periodogram.bandwidth)
         if len(taken) == MOST_PEAKS or chance > NOTABLE:
             break
-        if not any(_same_signal(noise, frequency, f) for f in taken):
-            real += [
-                s for s in signals if s not in real and _same_signal(noise, 1 / s.period, taken[-1])
-            ]
+        if not _is_among(taken, frequency, noise):
             add(1 / frequency, height, freedom)
             taken.append(frequency)
     return found
 
 
-def _same_signal(noise: Covariance, first: float, second: float) -> bool:
-    weight = 1 / noise.diagonal
-    window = np.exp(2j * np.pi * np.outer([first - second, first + second], noise.time)) @ weight
-    unresolved = abs(first - second) * np.ptp(noise.time) < 1
-    return bool(unresolved or np.abs(window).max() > _ALIASED * weight.sum())
+def _is_among(taken: list[float], frequency: float, noise: Covariance) -> bool:
+    """Say whether a frequency is one of these, or an alias of one."""
+    gaps, weight = np.add.outer([-frequency, frequency], taken), 1 / noise.diagonal
+    window = np.abs(np.exp(2j * np.pi * gaps[..., None] * noise.time) @ weight) / weight.sum()
+    return bool(np.any(np.abs(gaps[0]) * np.ptp(noise.time) < 1) or np.any(window > _ALIASED))

@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import Floats, frozen, number
 from ..._threads import single_threaded
 from ...errors import warn, warning_kind
-from ...report.document import Block, Section, Table, Text
+from ...report.document import Block, Table, Text
 from ..planets.periodogram_result import Periodogram, shown_chance
 from ..planets.signals import FLAGS, rounded_period
 from .activity import DOUBTS, Activity
@@ -206,9 +206,6 @@ class ActivityPeriodogram(Periodogram):
             "where the highest 5% of simulated false peaks fell."
         )
 
-    def _sections(self) -> list[Section]:
-        return [Section("The periodogram", self.plot, self._caption())]
-
     def _judges_planets(self) -> bool:
         return True
 
@@ -233,6 +230,3 @@ class ActivityPeriodogram(Periodogram):
         )
         sentences = [Text(one.sentence, "verdict") for one in self.candidates]
         return [*[Table(header, rows)] * (len(rows) > 1), Text(method), *sentences]
-
-    def _blocks(self) -> list[Block]:
-        return [Text(self._title(), "title"), *self._judgement()]

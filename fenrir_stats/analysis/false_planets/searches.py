@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._checks import Floats
-from ..._memory import require_memory
 from ...estimate.sampling import usual_spacing
 from ...gp.noise.variances import VarianceFit
 from ...report.progress import progress_bar
@@ -21,7 +21,8 @@ from .peaks import Peak
 from .statistic import Statistic
 from .tail import chance_of, tail_of
 
-_BANDS = 240
+# The levels by period come from this many bands and searches, so more take no more memory.
+_BANDS, _MAPPED = 240, 2000
 _NUMBERS_AT_ONCE = 2**15
 # Between the time scales of the red noises.
 _TIMESCALE_RATIO = 8
@@ -57,16 +58,17 @@ class Searches:
         return self.frequency[np.unique(np.searchsorted(self.frequency, wanted))]
 
     @cached_property
-    def heights(self) -> Floats:
-        """The highest peak of each star in each band."""
-        require_memory(self.count, 32 * self.edges.size, "simulated searches", "lower n_resamples")
+    def heights(self) -> tuple[Floats, Floats]:
+        """The highest peak of each star, and of the first stars in each band."""
         search, rng = self._search(), np.random.default_rng([self.seed, 1])
-        batch, found = _NUMBERS_AT_ONCE // self.solver.time.size + 16, []
+        batch, highest, mapped = _NUMBERS_AT_ONCE // self.solver.time.size + 16, [], []
         with progress_bar(self.count, "simulated searches") as bar:
             for start in range(0, self.count, batch):
-                found.append(search(self.activity.draw(min(batch, self.count - start), rng)))
-                bar.update(len(found[-1]))
-        return np.vstack(found)
+                found = search(self.activity.draw(min(batch, self.count - start), rng))
+                highest.append(found.max(axis=1))
+                mapped += [found] * (start < _MAPPED)
+                bar.update(len(found))
+        return np.concatenate(highest), np.vstack(mapped)
 
     def chance(self, peak: Peak) -> tuple[float, float, float, bool]:
         """Return `chance_of` one of the real star's peaks, measured as the simulated ones are."""
@@ -75,31 +77,30 @@ class Searches:
             # An orbit's period is not quite that of the best sinusoid.
             beside = np.linspace(-0.2, 0.2, 5) / self.solver.span * peak.is_fitted
             height = self._statistic(design).height(value, 1 / peak.period + beside)
-        else:
-            height = float(_height(peak.power, peak.freedom))
+            return chance_of(height, self.heights[0], exponential=True)
         # Under fixed noise, rare large spots make the tail heavier than an exponential.
-        return chance_of(height, self.heights.max(axis=1), exponential=self.refit)
+        return chance_of(_height(peak.power, peak.freedom), self.heights[0], exponential=False)
 
     def thresholds(self, chance: float) -> Floats:
         """Return a height for each band, so that one search in 1/`chance` passes any of them.
 
         Each band takes an equal part of that chance, by an exponential fit to its own tail.
         """
-        highest = tail_of(self.heights)
+        highest = tail_of(heights := self.heights[1])
         floor, scale = highest[0], highest.mean(axis=0) - highest[0] + 1e-9
         scale = np.convolve(np.pad(scale, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-        return floor + scale * np.quantile(((self.heights - floor) / scale).max(axis=1), 1 - chance)
+        return floor + scale * np.quantile(((heights - floor) / scale).max(axis=1), 1 - chance)
 
     def false_frequencies(self, chance: float) -> Floats:
         """Return the middle of the band of the highest peak, in the searches with the highest."""
-        highest = np.argsort(-self.heights.max(axis=1))[: int(np.ceil(chance * self.count))]
-        middles = (self.edges + np.append(self.edges[1:], self.frequency[-1])) / 2
-        return middles[self.heights[highest].argmax(axis=1)]
+        highest = (heights := self.heights[1]).max(axis=1)
+        bands = heights[highest >= np.quantile(highest, 1 - chance)].argmax(axis=1)
+        return (self.edges + np.append(self.edges[1:], self.frequency[-1]))[bands] / 2
 
     def _search(self) -> Callable[[Floats], Floats]:
         design = self.solver.linearised(self.orbits)[1]
         if self.refit:
-            typical = self.solver.without([*self.orbits, *self.signals])
+            typical = self.activity.draw(32, np.random.default_rng([self.seed, 2]))
             return self._statistic(design).search(typical, self.frequency, self.edges)
         fixed = WhitenedPeriodogram(FrequencyGrid(self.noise.covariance, self.frequency), design)
         first = np.searchsorted(self.frequency, self.edges)
@@ -117,6 +118,6 @@ class Searches:
         return Statistic(fit, self.noise.covariance, design)
 
 
-def _height(power: Floats | float, freedom: int) -> Floats:
+def _height(power: Floats | float, freedom: int) -> Any:
     """Return the gain in ln L of a sinusoid with this power, under noise of a fixed shape."""
     return -freedom / 2 * np.log1p(-np.minimum(power, 1 - 1e-15))

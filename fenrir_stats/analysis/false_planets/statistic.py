@@ -34,9 +34,10 @@ class Statistic:
     def search(self, typical: Floats, frequency: Floats, edges: Floats) -> Callable[..., Floats]:
         """Return a function that gives the highest peak of many series in each band of frequency.
 
-        A periodogram under the noise of the `typical` series points out the peaks to be measured.
+        A periodogram under the mean noise of `typical` series points out the peaks to be measured.
         """
-        usual = self._fit(self._left(typical[None])[None])[1]
+        variances = self._fit(self._left(typical)[None])[1]
+        usual = np.mean(variances / variances.sum(axis=0), axis=1, keepdims=True)
         step = np.median(np.diff(frequency, append=np.inf))
         stride = max(int(1 / (_OVERSAMPLING * self._time[-1] * step)), 1)
         covariance, coarse = self._fit.covariance(usual[:, 0]), frequency[::stride]

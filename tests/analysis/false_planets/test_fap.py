@@ -70,12 +70,10 @@ def test_on_a_gaussian_model_the_two_probabilities_agree():
     rng, noise = np.random.default_rng(2), fs.RedNoise(timescale=5.0, channels={"rv": 1.0})
     signal = noise.simulate(TIME, rng=rng)["rv"]
     found = fs.periodogram(observe(signal, rng), **GIVEN | {"model": noise}, n_resamples=3999)
-    share = np.mean(
-        found._searches.heights.max(axis=1) > -found.freedom / 2 * np.log1p(-found._level(0.05))
-    )
+    share = np.mean(found._searches.heights[0] > -found.freedom / 2 * np.log1p(-found._level(0.05)))
     # The analytic probability is an upper bound, and a close one.
     assert 0.025 < share < 0.05 + 3 * np.sqrt(0.05 / 3999)
-    passed = (found._searches.heights > found._searches.thresholds(0.05)).any(axis=1)
+    passed = (found._searches.heights[1] > found._searches.thresholds(0.05)).any(axis=1)
     assert passed.mean() == pytest.approx(0.05, abs=0.002)
 
 
@@ -88,7 +86,9 @@ def test_the_quick_search_finds_the_same_peaks(stars):
 
 
 def test_a_simulated_star_is_measured_as_the_real_one_is(stars):
-    searches = fs.periodogram(stars[150], model="outliers", min_period=5.0)._searches
+    searches = replace(
+        fs.periodogram(stars[150], **GIVEN | {"min_period": 5.0})._searches, refit=True
+    )
     statistic, values = searches._statistic(searches.solver.design), [s.value for s in stars[::25]]
     found = searches._search()(np.array(values)).max(axis=1)
     everywhere = [statistic.height(value, searches.frequency) for value in values]
