@@ -42,7 +42,7 @@ FOLDERS = {
     "analysis.polyspectra": {"planets"},
     "analysis.predictions": set(),
     "analysis.star": {"planets"},
-    "analysis.fitting": {"star", "planets"},
+    "analysis.fitting": {"star", "planets", "light_curves"},
     "analysis.spots": {"star", "fitting", "planets"},
     "analysis.false_planets": {"star", "planets", "spots"},
     "analysis.comparison": {"star", "fitting", "planets", "polyspectra"},

@@ -1,6 +1,8 @@
 """How a series was observed: its cadence, whether it has nights, and whether it is photometry."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +97,11 @@ def has_nights(series: Series) -> bool:
     whole = series if series._light_curve is None else series._light_curve.series
     is_daily = is_light_curve(series) and usual_spacing(whole.time) > 0.9
     return not (is_daily or is_round_the_clock(whole.time))
+
+
+def screenings_of(channels: Iterable[Series]) -> list[Any]:
+    """Return the `LightCurve` of each channel that has been binned and cleaned as one."""
+    return [series._light_curve for series in channels if series._light_curve is not None]
 
 
 def is_magnitude(series: Series) -> bool:

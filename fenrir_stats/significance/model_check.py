@@ -7,7 +7,7 @@ from ..estimate.matched_filter import HARMONICS
 from ..gp.covariance import Covariance
 from ..gp.gls import generalised_least_squares
 from ..gp.noise.fit import NoiseFitter
-from ..gp.process import GaussianProcess
+from ..gp.process import GaussianProcess, own_matrix
 from ..preprocess.reduction import Reduction
 from .model_null import ModelNull
 
@@ -35,7 +35,7 @@ def better_covariances(null: ModelNull, reductions: Mapping[str, Reduction]) -> 
         process = GaussianProcess(null.model, {name: series}, harmonics=HARMONICS, jitter=jitter)
         ours, theirs = (
             generalised_least_squares(covariance, data.value, data.design).log_likelihood
-            for covariance in (flexible, process._matrix.covariance)
+            for covariance in (flexible, own_matrix(process).covariance)
         )
         better += [flexible] * (ours > theirs + _CLEARLY_BETTER)
     return better

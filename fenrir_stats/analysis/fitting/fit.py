@@ -10,6 +10,7 @@ from ... import _checks as check
 from ..._checks import FrozenMapping, Seed, Settings, frozen, integer
 from ..._threads import single_threaded
 from ...data import Series, as_channels
+from ...data.sampling import screenings_of
 from ...errors import InputError, WarningLog, warning_once
 from ...gp.process import MAX_HARMONICS
 from ...inference import sampler
@@ -18,6 +19,7 @@ from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag, recorded_planets
 from ...preprocess.reduction import Reduction
 from ...report.files import PathLike, check_outputs
+from ..light_curves.result import screening_settings
 from ..planets.result import Orbits
 from ..preparation import reading_log, screened
 from ..star.first_orbits import first_orbits
@@ -174,8 +176,8 @@ def fit(
     options |= {"harmonics": harmonics, "priors": priors, "exposures": exposures}
     outliers = bool(first) if outliers is None else outliers
     settings |= {k: v for k, v in removal.keywords().items() if k in _RECORDED and v is not None}
-    for screening in filter(None, (series._light_curve for series in given.values())):
-        settings |= screening._settings(removal)
+    for screening in screenings_of(given.values()):
+        settings |= screening_settings(screening, removal)
     settings |= {"outliers": outliers} | ({} if mass is None else {"stellar_mass": tuple(mass)})
     if first is not None:
         settings |= {"planets": recorded_planets(removal.planets), "circular": removal.circular}

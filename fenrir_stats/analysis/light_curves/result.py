@@ -140,3 +140,8 @@ class LightCurve(Result):
             "points on either side."
         ) * bool(self.transits)
         return Section("The light curve", self.plot, caption, self._transit_table())
+
+
+def screening_settings(light_curve: LightCurve, options: Preprocessing) -> dict[str, Any]:
+    """Return what a result records of the way that a light curve was screened."""
+    return light_curve._settings(options)

@@ -10,6 +10,7 @@ from scipy import stats
 
 from ..._checks import unknown
 from ...data import Series
+from ...data.sampling import screenings_of
 from ...errors import InputError
 from ...inference.densities import cosine, sine
 from ...inference.priors import Parameter
@@ -50,7 +51,7 @@ def parameters_of(
     # Even sampling cannot tell a period under two steps from its alias.
     step = min(float(np.diff(np.unique(series.time)).min()) for series in data.values())
     # Shorter periods than this are daily aliases, unless a light curve has shown one.
-    screenings = filter(None, (series._light_curve for series in data.values()))
+    screenings = screenings_of(data.values())
     shortest = min([1.5, *(one.rotation_period / 2 for one in screenings if one.rotation_period)])
     listed = _star_parameters(preset == "sun", span, max(2 * step, shortest), guide)
     faculae = priors.get("facular_share", 0) != 0
