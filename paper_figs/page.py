@@ -78,12 +78,12 @@ def text(run: Run) -> str:
         "```sh\npython -m paper_figs --quick            # all, into figures/, with a token chain\n"
         "python -m paper_figs histSun bispec --out here\n"
         "python -m paper_figs mcmcmSun_corner --chain sun.npz\n```",
-        "Run these in a clone, with the `mcmc` extra installed. The figures follow the paper's "
-        "captions and text; we have not compared them with its images. The solar figures take "
-        "their data from `fs.datasets`. If the data cannot be downloaded, those figures are "
-        "skipped with a message. The fit uses `harpsn_daily567.csv` if that file lies beside the "
-        "data sets, and otherwise the 497 days. Each figure says which. The fit's chain is saved "
-        "to a file and resumed, up to `--max-steps`.",
+        "Run these in a clone. The figures follow the paper's captions and text; we have not "
+        "compared them with its images. The solar figures take their data from `fs.datasets`. If "
+        "the data cannot be downloaded, those figures are skipped with a message. The fit uses "
+        "`harpsn_daily567.csv` if that file lies beside the data sets, and otherwise the 497 "
+        "days. Each figure says which. The fit's chain is saved to a file and resumed, up to "
+        "`--max-steps`.",
         table(("Name", "Shows"), figures),
     ]
     return "\n\n".join(map(wrapped, blocks)) + "\n"

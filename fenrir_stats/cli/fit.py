@@ -29,7 +29,7 @@ _ROLES = ("time", "value", "error", "instrument")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_star_arguments(parser, "a table of velocities; - for stdin")
-    add_indicator_argument(parser, "fit this column too, as a mix of the model's responses")
+    add_indicator_argument(parser, "fit this activity indicator together with the RVs")
     add = parser.add_argument_group("photometry").add_argument
     add("--photometry", metavar="FILE", help="a table of fluxes, on its own epochs")
     for role in _ROLES:
@@ -38,14 +38,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_mask_arguments(parser)
     options.add_bin_argument(parser.add_argument_group("binning"))
     add = parser.add_argument_group("the model").add_argument
-    add("--rotation-period", type=float, metavar="P", help="a guide, in days, good to 25%%")
+    add(
+        "--rotation-period",
+        type=float,
+        metavar="P",
+        help="the rotation period in days, good to 25%%",
+    )
     add("--stellar-mass", type=options.stellar_mass, metavar="M[:ERROR]", help="in solar masses")
     add(
         "--outliers",
         action=argparse.BooleanOptionalAction,
         help="widen the error bars of outliers (default: only with planets)",
     )
-    add("--preset", choices=("star", "sun"), default="star", help="of priors (default star)")
+    add(
+        "--preset",
+        choices=("star", "sun"),
+        default="star",
+        help="the set of default priors (default star)",
+    )
     add(
         "--prior",
         action="append",
@@ -53,15 +63,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a number to hold, or a scipy distribution as in norm:27,0.5; may be repeated",
     )
-    add("--brightening", choices=("spot", "plage", "active_region"), help="of the features")
-    add("--harmonics", type=int, default=4, metavar="N", help="of the rotation (default 4)")
-    add("--starts", type=int, default=6, metavar="N", help="periods to start from (default 6)")
+    add(
+        "--brightening",
+        choices=("spot", "plage", "active_region"),
+        help="how the features' contrast changes toward the limb",
+    )
+    add(
+        "--harmonics",
+        type=int,
+        default=4,
+        metavar="N",
+        help="harmonics of the rotation to keep (default 4)",
+    )
+    add(
+        "--starts",
+        type=int,
+        default=6,
+        metavar="N",
+        help="rotation periods from which the fit starts (default 6)",
+    )
     add = parser.add_argument_group("sampling").add_argument
-    add("--samples", type=int, default=0, metavar="N", help="independent ones wanted; needs emcee")
-    add("--max-steps", type=int, default=100_000, metavar="N", help="(default 100000)")
+    add(
+        "--samples",
+        type=int,
+        default=0,
+        metavar="N",
+        help="sample the posterior until there are N independent samples",
+    )
+    add(
+        "--max-steps",
+        type=int,
+        default=100_000,
+        metavar="N",
+        help="the most steps of each walker (default 100000)",
+    )
     add("--chain", metavar="F.npz", help="where the chain is saved and resumed from")
     add("--workers", type=int, metavar="N", help="processes (default: up to 4 on long series)")
-    add("--seed", type=int, default=0, metavar="N", help="of the chain (default 0)")
+    add("--seed", type=int, default=0, metavar="N", help="seed of the chain (default 0)")
     add = options.add_report_arguments(parser).add_argument
     add("--output", metavar="F.toml", help="save the model here")
     add("--kernel", metavar="F.png", help="save a figure of the kernel")

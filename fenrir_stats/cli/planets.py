@@ -22,8 +22,12 @@ from .shared.reading import add_indicator_argument, add_star_arguments, input_fi
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_star_arguments(parser, "a table of velocities; - for stdin")
     options.add_trend_arguments(parser)
-    guides = add_indicator_argument(parser, "guide the fit by this column (a search uses all)")
-    guides.add_argument("--no-indicators", action="store_true", help="search without them")
+    guides = add_indicator_argument(
+        parser, "use this indicator to model the activity (a search uses all by default)"
+    )
+    guides.add_argument(
+        "--no-indicators", action="store_true", help="search without the indicators"
+    )
     add = options.add_spot_model_arguments(parser, "--model").add_argument
     add("--resamples", type=int, default=999, metavar="N", help="simulated stars (default 999)")
     add("--gaussian-only", action="store_true", help="skip the fit and simulation of the spots")

@@ -64,7 +64,7 @@ def fit(
     """Fit a star's spots, granulation, noise and planets together, by their Gaussian process.
 
     The maximum of the posterior is always found, and the posterior is sampled if `n_samples` is
-    given. One offset an instrument is integrated out under a flat prior.
+    given. Each instrument's offset is marginalised under a flat prior.
 
     Parameters
     ----------
@@ -106,8 +106,8 @@ def fit(
     chain : path, optional
         A file in which the chain is saved as it grows, and from which the same call resumes it.
     workers : int, optional
-        The processes that sample. By default a long series has one a core, up to 4, and a short
-        one, whose likelihood is quicker than a message, has one. It never changes the result.
+        The number of processes that sample. By default a long series gets one per core, up to 4.
+        A short one gets one, since more would only add overhead. It never changes the result.
     progress : bool
         Whether to show a bar on a terminal.
     rng : int or numpy.random.Generator

@@ -57,7 +57,7 @@ class JointPosterior(Result):
         return level
 
     def log_likelihood(self, x: Any) -> Any:
-        """Return the log likelihood at `x`, or -inf where the parameters make no star."""
+        """Return the log likelihood at `x`, or -inf where the parameters give no valid model."""
         points, space = self._checked(x), self._posterior.space
         rows, likelihood = points.reshape(-1, len(self.names)), self._posterior.likelihood
         low, high = np.reshape([parameter.limits for parameter in space.free], (-1, 2)).T

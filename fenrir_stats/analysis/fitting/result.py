@@ -46,11 +46,11 @@ class Sampling:
     steps, walkers : int
         The length of the chain, and its number of walkers.
     autocorrelation_time : float
-        In steps, of the slowest parameter.
+        The longest autocorrelation time of any parameter, in steps.
     independent_samples : float
-        Walkers times steps after burn-in, over that time.
+        The number of walkers times the steps after burn-in, divided by `autocorrelation_time`.
     trusted : bool
-        Whether the chain is at least 50 of those times long.
+        Whether the chain is at least 50 autocorrelation times long.
     """
 
     samples: Mapping[str, Floats] = field(repr=False)
@@ -75,7 +75,7 @@ class Fit(Report):
     Attributes
     ----------
     process : GaussianProcess
-        At the maximum of the posterior, with its jitters and offsets.
+        The Gaussian process at the maximum of the posterior, with its jitters and offsets.
     parameters : mapping
         The fitted parameters, elements and offsets at that maximum.
     errors : mapping
@@ -85,9 +85,9 @@ class Fit(Report):
         The parameters that were fixed. "rate" and "size_scatter" always are: they set the higher
         cumulants of `model`, and the covariance cannot constrain them.
     units : mapping
-        Of each of those.
+        The unit of each parameter.
     log_likelihood_gain : float
-        Over the best fit with no spots.
+        The increase in log likelihood over the best fit with no spots.
     planets : JointOrbits or None
         The orbits of this fit. At the maximum they are subtracted from the velocities in `process`.
     planet_samples : tuple of mapping, or None
@@ -202,7 +202,8 @@ class Fit(Report):
         if not self.sampling:
             note = (
                 "The posterior was not sampled in full. The planets' values are at its maximum, "
-                "with the errors of linearised orbits; the others are rough medians and 68%."
+                "with the errors of linearised orbits. The other values are rough medians, with "
+                "their central 68% intervals."
             )
         if self.planets:
             note += (
@@ -308,8 +309,9 @@ class Fit(Report):
             Section(
                 "The fit",
                 self.plot,
-                "The data less their offsets and any planets, and the Gaussian process's "
-                "prediction with a band of one standard deviation. Long gaps are cut out.",
+                "The data after subtracting the offsets and any planets, and the Gaussian "
+                "process's prediction with a band of one standard deviation. Long gaps are cut "
+                "out.",
                 self._blocks()[1:5],
             ),
             Section(

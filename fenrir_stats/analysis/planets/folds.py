@@ -14,9 +14,10 @@ from .kepler import Orbit
 def fold_section(orbits: Sequence[Orbit], noise: Series, blocks: Sequence[Block] = ()) -> Section:
     """Return a page's section. `noise` is the data less the orbits, the trend and the activity."""
     caption = (
-        "The velocities folded at each period P, less the other planets and the activity that the "
-        "fitted Gaussian process predicts, with one colour an instrument. The large points are "
-        "means in phase, and the line is the orbit, of semi-amplitude K and eccentricity e."
+        "The velocities folded at each period P, after subtracting the other planets and the "
+        "activity that the fitted Gaussian process predicts. Each instrument has its own colour. "
+        "The large points are means in bins of phase, and the line is the orbit, of "
+        "semi-amplitude K and eccentricity e."
     )
     return Section("The planets", partial(plot_folds, orbits, noise), caption, list(blocks))
 

@@ -34,9 +34,10 @@ class Periodogram(Report):
     frequency : ndarray
         In cycles per day.
     power : ndarray
-        The share of the generalised chi-squared that a sinusoid removes at each frequency.
+        The fraction by which a sinusoid at each frequency reduces the chi-squared, computed with
+        the full covariance of the noise.
     best_period, best_power : float
-        Of the highest peak. Of equal aliases, the longest period is taken.
+        The period and power of the highest peak. Among equal aliases, the longest period is taken.
     fap_gaussian : float
         The chance that the Gaussian process alone gives a peak so high, at any frequency up to the
         highest.

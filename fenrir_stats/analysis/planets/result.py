@@ -40,15 +40,15 @@ class Planet:
     period, period_error : float
         In days.
     semi_amplitude, semi_amplitude_error : float
-        K, in the unit of the series. It is negative only if a held transit makes it.
+        K, in the unit of the series. It can be negative only if the transit time is held.
     eccentricity, eccentricity_error : float
         0 for a circle.
     omega, omega_error : float
         The star's argument of periastron, in degrees.
     transit_time, transit_time_error : float
-        Of the planet's inferior conjunction, amid the data unless it was held.
+        A time of inferior conjunction, near the middle of the data unless it was held.
     periastron_time, periastron_time_error : float
-        The nearest to the middle of the data, or to a held transit.
+        The time of periastron nearest to the middle of the data, or to a held transit.
     false_alarm_probability : float
         The chance that Gaussian noise gives so good an orbit: anywhere in a search or, if they
         were held, at its own period and phase.
@@ -100,7 +100,7 @@ class Orbits(Report):
     Attributes
     ----------
     planets : tuple of Planet
-        One for each start, in the order given; from a search, strongest first.
+        One for each starting period, in the order given; from a search, strongest first.
     residuals : Series
         The series less the orbits, offsets, trend and regressors. The activity and the outliers
         stay in.
@@ -113,7 +113,7 @@ class Orbits(Report):
     rotation_source : str or None
         Where it came from: "given", the name of an indicator, "velocities", or "fit".
     periodogram : Periodogram
-        Of the residuals, computed when first read.
+        The periodogram of the residuals, computed when first read.
     null : mapping
         The Gaussian process under which the orbits were fitted, described as in `diagnose`.
     settings : mapping
@@ -272,7 +272,11 @@ class Orbits(Report):
     def _guidance(self) -> str:
         """Return sentences on the indicators that were used, and on the rotation."""
         used, source = self.settings.get("indicators"), self.rotation_source
-        text = f" The fit was guided by {', '.join(used)}, which stay in them." if used else ""
+        text = (
+            f" The fit was guided by {', '.join(used)}, whose signal stays in the residuals."
+            if used
+            else ""
+        )
         if source == "velocities":
             text += f" The velocities suggest a rotation of {self.rotation_period:.3g} d, or a "
             text += "multiple of it."

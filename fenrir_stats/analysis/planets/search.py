@@ -187,9 +187,9 @@ class Search:
             return reason
         if steps and (order := rung(period, span, steps)):
             flag = "rotation" if order == 1 else "harmonic"
-            return flag, f"it is one of a ladder of harmonics of {steps:.4g} d"
+            return flag, f"it is one of several harmonics of {steps:.4g} d"
         flag = flag_of(period, span, None)
-        return (flag, "the observations themselves repeat so") if flag else None
+        return (flag, "the sampling itself has that period") if flag else None
 
     def _signal(self, orbit: Orbit, flag: str, evidence: str) -> Signal:
         solver = self.solver

@@ -39,9 +39,9 @@ class Signal:
     period : float
         In days, rounded to the digits that keep its phase over the span.
     share : float
-        Of the variance.
+        The fraction of the variance that the signal accounts for.
     false_alarm_probability : float
-        Of so high a peak anywhere in the search, under Gaussian noise.
+        The chance of so high a peak anywhere in the search, under Gaussian noise.
     flag : str or None
         "rotation", "harmonic", "year" or "day" if it lies at such a period. A search also gives
         "activity" to an indicator's other periods, and "drift" to one beyond twice the span.
