@@ -17,7 +17,7 @@ from .activity import DOUBTS, Activity
 from .peaks import NOTABLE, Peak
 from .searches import Searches
 
-# The one level of the verdicts, which is that at which a search accepts a planet.
+# The false-alarm probability at or below which a signal holds.
 LEVEL = 1e-3
 _WORDS = {
     "holds": "holds",
@@ -41,7 +41,7 @@ class Candidate:
     Attributes
     ----------
     period, power : float
-        In days, and under the Gaussian noise.
+        The peak's period in days, and its power under the Gaussian noise.
     is_fitted : bool
         Whether it is one of `planets`, judged as a peak with only the others removed.
     flag : str or None
@@ -80,9 +80,10 @@ class ActivityPeriodogram(Periodogram):
     frequency : ndarray
         In cycles per day.
     power : ndarray
-        The share of the generalised chi-squared that a sinusoid removes at each frequency.
+        The fraction by which a sinusoid at each frequency reduces the chi-squared, computed with
+        the full covariance of the noise.
     best_period, best_power : float
-        Of the highest peak. Of equal aliases, the longest period is taken.
+        The period and power of the highest peak. Among equal aliases, the longest period is taken.
     fap_gaussian : float
         The chance that the Gaussian process alone gives a peak so high, at any frequency.
     fap : float

@@ -63,7 +63,7 @@ class Survey(Report):
     settings : mapping
         The options, as they were used.
     warnings : tuple of str
-        Of the survey as a whole. Each star's warnings are in its row.
+        The warnings of the whole survey. Each star's warnings are in its row.
     """
 
     _reports: tuple[str, ...]
