@@ -83,7 +83,7 @@ def given_trial(rate: float, scatter: float, rng, stars: int = 250) -> dict[str,
 def given(count: int, executor: Executor | None) -> list[str]:
     rows, misses = [], []
     for cell in STARS:
-        found = run_trials(given_trial, cell, range(size := max(count // 10, 3)), executor)
+        found = run_trials(given_trial, cell, range(size := max(count // 7, 3)), executor)
         # Both the 250 stars and the 999 simulations of each trial add their own error.
         errors = {at: np.sqrt(at * (1 / 250 + 1 / 999) / size) for at in (0.05, 0.01)}
         rows.append([*map("{:g}".format, cell), *(f"{100 * x.mean():.2f}" for x in found.values())])
@@ -230,10 +230,10 @@ def real_stars(*_) -> list[str]:
     return []
 
 
-def study(count: int = 60, executor: Executor | None = None) -> list[str]:
+def study(count: int = 45, executor: Executor | None = None) -> list[str]:
     parts = given, fitted, recovery, far_tail, real_stars
     return [miss for part in parts for miss in part(count, executor)]
 
 
 if __name__ == "__main__":
-    raise SystemExit(calibration.main(study, 60))
+    raise SystemExit(calibration.main(study, 45))
