@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from ...report.document import printable
 from ...report.prose import chance, cite, counted, joined, measured, rounded
+from ..gaussianity.causes.attribution import RETEST_RESAMPLES
 from ..gaussianity.caveats import STELLAR
 from ..gaussianity.sensitivity import POWER
 from ..light_curves.flares import FREQUENT
@@ -23,11 +24,12 @@ _TRENDS = ("", " and a linear trend", " and a quadratic trend")
 _CAUSES = {
     "activity": "The likeliest cause is the star's activity.",
     "periodic": "The likeliest cause is a periodic signal that remains in them.",
-    "outliers": "The likeliest cause is outliers, and not the star's activity.",
-    "jump": "The likeliest cause is a jump of the zero point, and not the star's activity.",
+    "outliers": "The likeliest cause is outliers, and not spots.",
+    "jump": "The likeliest cause is a jump of the zero point, and not spots.",
     "unclear": "We could not identify its cause.",
 }
 _MOST_TIMES = 3
+_MARGINAL = 0.01
 
 
 def paragraph_of(report: Json) -> str:
@@ -85,7 +87,7 @@ def _data(report: Json) -> Iterator[str]:
     if verdict := result_of(report, "verdict"):
         degree, offsets = verdict["settings"]["trend_degree"], len(verdict["input"]["instruments"])
         trend = _TRENDS[degree] if degree < len(_TRENDS) else f" and a trend of degree {degree}"
-        each = f"{offsets} zero points, one for each part of the light curve,"
+        each = f"an offset for each of the light curve's {counted(offsets, 'part')}"
         each = each if offsets > count else "one offset per instrument"
         yield f"We removed {each if offsets > 1 else 'an offset'}{trend}."
 
@@ -113,7 +115,8 @@ def _search(report: Json) -> Iterator[str]:
         return
     count, guides = len(orbits["planets"]), orbits["settings"]["indicators"]
     method = f"under correlated noise {cite('Delisle2020a')}"
-    method += f", guided by {joined(guides, 4)}," if guides else ""
+    named = joined(guides) if len(guides) < 4 else counted(len(guides), "activity indicator")
+    method += f", guided by {named}," if guides else ""
     shape = "circular" if report["settings"]["circular"] else "Keplerian"
     if report["settings"]["planets"] == "auto":
         yield f"A search for {shape} orbits {method} found {counted(count, 'signal')}."
@@ -275,10 +278,15 @@ def _verdict(report: Json) -> Iterator[str]:
     figure = _p(tested["pvalue"], settings)
     left = [one for one in verdict["signals"] if one["flag"] not in STELLAR]
     if tested["cause"]:
-        yield f"{subject} depart from a Gaussian process ({figure})."
+        degree = " marginally" * (tested["pvalue"] > _MARGINAL)
+        yield f"{subject} depart{degree} from a Gaussian process ({figure})."
         flares = (verdict["light_curve"] or {}).get("flares", ())
         if len(flares) >= FREQUENT:
             yield "Flares too faint to be masked may cause that, so it says little of the spots."
+        elif (
+            tested["cause"] == "outliers" and (verdict["pvalue_cleaned"] or 0) <= settings["alpha"]
+        ):
+            yield "Their tails are heavy, beyond what a few outliers explain."
         elif not left or tested["cause"] == "periodic":
             yield _CAUSES[tested["cause"]]
     else:
@@ -338,8 +346,9 @@ def _artefacts(report: Json, verdict: Json) -> Iterator[str]:
         (False, False): "there is still no significant departure",
     }[was_detected, cleaned <= alpha]
     those = "it" if len(times) + bool(jump) == 1 else "them"
-    figure = f"p = {rounded(cleaned, 2)}"
-    yield f"The test itself identified {joined(found)}; without {those} {outcome} ({figure})."
+    draws = min(verdict["settings"]["n_resamples"], RETEST_RESAMPLES)
+    figure = _p(cleaned, {"n_resamples": draws})
+    yield f"We identified {joined(found)}; without {those} {outcome} ({figure})."
     if jump and report["planets"]:
         yield "The orbits were fitted without that jump, which may bias those of long period."
 
@@ -374,11 +383,11 @@ def _indicators(report: Json) -> Iterator[str]:
             if one["pvalue_corrected"] <= settings["alpha"]
         }
         faulty = [name for name, cause in causes.items() if cause in ("outliers", "jump")]
-        blame = f", though outliers or jumps explain this in {joined(faulty)}" if faulty else ""
-        place = (
-            f"; it shows in {joined(list(causes))}" if causes and len(faulty) < len(causes) else ""
-        )
-        yield f"Velocities and indicators are not jointly Gaussian ({figure}){place}{blame}."
+        sound = [name for name in causes if name not in faulty]
+        place = f", which shows in {joined(sound)}" if sound else ""
+        yield f"Velocities and indicators are not jointly Gaussian ({figure}){place}."
+        if faulty:
+            yield f"Outliers or jumps make {joined(faulty)} non-Gaussian."
     if warnings_of(report, "indicators", "poor_fit"):
         yield "A Gaussian process describes some of them poorly, which weakens that test."
 

@@ -192,7 +192,7 @@ def followed(report: Mapping[str, Any]) -> list[str]:
     leads = {name: one["lead"] for name, one in report["channels"].items() if one["lead"]}
     chances = {name: lead["sense_pvalue"] * len(leads) for name, lead in leads.items()}
     found = [name for name in chances if chances[name] <= report["settings"]["alpha"]]
-    return sorted(found, key=lambda name: (chances[name], leads[name]["days_error"] or 0))
+    return sorted(found, key=lambda name: (chances[name], name != report["tracer"]))
 
 
 def has_spots(report: Mapping[str, Any]) -> bool:

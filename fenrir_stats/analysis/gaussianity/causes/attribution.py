@@ -17,7 +17,7 @@ from ..verdict import FOURTH_ORDER, Battery, Verdict
 from .jumps import CERTAIN, PLAUSIBLE, Jump, find_jump
 from .outliers import Outlier, OutlierSearch
 
-_MOST_RESAMPLES = 999
+RETEST_RESAMPLES = 999
 _REFITS, _BESIDE = 2, 4
 _MIN_FREEDOM = 8
 # Outliers with less of the chi-squared than this have not swayed the null's choice of terms.
@@ -66,7 +66,7 @@ def find_artefacts(
         if jump is None and not outliers:
             return Artefacts()
         battery = Battery(search.whiten.process, search.whiten)
-        retest = battery.run(min(verdict.scores.size - 1, _MOST_RESAMPLES), rng, search.clip)
+        retest = battery.run(min(verdict.scores.size - 1, RETEST_RESAMPLES), rng, search.clip)
         return Artefacts(tuple(sorted(outliers, key=lambda one: one.time)), jump, retest)
 
     if whiten.process.time.size - whiten.process.reduction.design.shape[1] < _MIN_FREEDOM:

@@ -1,0 +1,103 @@
+"""The paragraph claims nothing that a warning undermines. Each test edits one stored analysis."""
+
+import copy
+
+import numpy as np
+import pytest
+
+import fenrir_stats as fs
+from fenrir_stats.analysis.pipeline.findings import finding
+from fenrir_stats.analysis.pipeline.result import concluded
+from fenrir_stats.report import prose
+
+
+@pytest.fixture(scope="module")
+def stored():
+    rng = np.random.default_rng(1)
+    time = 58000 + np.sort(rng.uniform(0, 1000, 70))
+    rv = 5 * np.sin(2 * np.pi * time / 12.345) + rng.normal(0, 1, 70)
+    options = {"n_samples": 0, "n_resamples": 199, "skip": "false_alarms", "progress": False}
+    with pytest.warns(fs.FenrirWarning):
+        return fs.analyse(fs.Series(time, rv, 1.0, unit="m/s"), **options).to_dict()
+
+
+def edited(stored, step, warning=None, kind=None, **changes):
+    report = copy.deepcopy(stored)
+    result = report["steps"][step]["result"]
+    result |= changes
+    if warning:
+        result["warnings"].append(warning)
+        result["warning_kinds"].append(kind)
+    return concluded(report)
+
+
+def test_it_is_drawn_again_from_the_json(stored):
+    assert concluded(stored) == stored
+    for words in (
+        "The planet at 12.3",
+        "the only test made",
+        "did not detect",
+    ):
+        assert words in stored["paragraph"]
+
+
+def test_a_new_warning_about_an_orbit_makes_it_a_candidate(stored):
+    period = stored["steps"]["planets"]["result"]["planets"][0]["period"]
+    text = f"The planet at {period:.6g} d follows the Moon. Check the sky's subtraction."
+    report = edited(stored, "planets", text, "ambiguous")
+    assert not report["planets"][0]["secure"] and "planet at" not in report["paragraph"]
+    assert "candidate only. It follows the Moon. We" in report["paragraph"]
+
+
+def test_an_undetected_planet_gets_a_limit(stored):
+    planet = stored["steps"]["fit"]["result"]["planets"][0] | {"detected": False}
+    paragraph = edited(stored, "fit", planets=[planet])["paragraph"]
+    assert "is not detected" in paragraph and "K < " in paragraph and "false-alarm" not in paragraph
+
+
+def test_a_short_chain_is_provisional(stored):
+    assert "provisional" in edited(stored, "fit", "Too short.", "not_converged")["paragraph"]
+
+
+def test_a_poor_null_or_a_remaining_period_excludes_nothing(stored):
+    calm = edited(stored, "verdict", cause=None, pvalue=0.5, detectable_skewness=0.9)
+    assert "A skewness beyond ±0.9" in calm["paragraph"]
+    poor = edited(calm, "verdict", null={"describes_data": False})["paragraph"]
+    assert "describes the data poorly" in poor and "A skewness beyond" not in poor
+    signals = [{"period": 3.21, "flag": None}]
+    left = edited(stored, "verdict", signals=signals, cause="activity", pvalue=0.01)["paragraph"]
+    assert "3.21 d, so this test cannot be trusted" in left and "star's activity" not in left
+
+
+def test_a_verdict_that_rests_on_an_outlier_says_so(stored):
+    changes = {"cause": "outliers", "pvalue": 0.005, "pvalue_cleaned": 0.4}
+    paragraph = edited(stored, "verdict", outliers=[{"time": 58100.5}], **changes)["paragraph"]
+    assert "(p ≤ 0.005)" in paragraph and "and not spots" in paragraph
+    assert "(JD 2458100.50); without it the departure is no longer significant" in paragraph
+
+
+@pytest.mark.parametrize(
+    "warning, kept",
+    [
+        ("It is 4.2 d: if you know the period, give it.", "It is 4.2 d."),
+        ("Few points. So it is rough. Raise max_steps.", "Few points. So it is rough."),
+        ("They come in bursts. Bin them (bin_hours=24).", "They come in bursts."),
+        (
+            "It varies: the scatter doubles (p = 0.01).",
+            "It varies: the scatter doubles (p = 0.01).",
+        ),
+    ],
+)
+def test_a_quoted_warning_loses_only_its_advice(warning, kept):
+    assert finding(warning) == kept
+
+
+def test_numbers_and_users_text_in_latex():
+    assert (prose.measured(1234.5, 230), prose.measured(0.12345, 0.0042)) == (
+        "1230 ± 230",
+        "0.1235 ± 0.0042",
+    )
+    marked = prose.joined(["\0x\0\\input{a}--"]) + " " + prose.chance(3.2e-5)
+    assert prose.as_latex(marked).splitlines()[1].strip() == (
+        r"x \textbackslash{}input\{a\}{-}{-} 3 $\times$ 10$^{-5}$"
+    )
