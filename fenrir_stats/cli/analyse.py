@@ -52,8 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--skip", action="append", default=[], metavar="STEP", help=f"{_STEPS}; may be repeated")
     add("--alpha", type=float, default=0.05, metavar="A", help="false-alarm rate (default 0.05)")
     add("--resamples", type=int, metavar="N", help="simulated stars (default: each test's own)")
-    add("--samples", type=int, default=400, metavar="N", help="of the posterior (default 400)")
-    add("--seed", type=int, default=0, metavar="N", help="of the random draws (default 0)")
+    add("--samples", type=int, default=400, metavar="N", help="posterior samples (default 400)")
+    add("--max-steps", type=int, metavar="N", help="let a slow chain run for this many steps")
+    add("--seed", type=int, default=0, metavar="N", help="seed of the random draws (default 0)")
     add_reading_arguments(parser)
     add = parser.add_argument_group("several files or stars").add_argument
     add("--join", action="store_true", help="the files are one star's")
@@ -90,6 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
             alpha=arguments.alpha,
             n_resamples=arguments.resamples,
             n_samples=arguments.samples,
+            max_steps=arguments.max_steps,
             join=arguments.join,
             by_star=arguments.by_star,
             planet_table=arguments.planet_table,

@@ -262,8 +262,13 @@ class GaussianProcess(Result):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each channel's data, less offsets, over its prediction, and return the axes."""
-        from ..plots.measurements import grid_in_seasons
         from ..plots.process import draw_channels
+
+        return draw_channels(ax, self._plotted)
+
+    @cached_property
+    def _plotted(self) -> dict[str, Any]:
+        from ..plots.measurements import grid_in_seasons
 
         panels, grid = {}, grid_in_seasons(self._matrix.epochs.time, 8000)
         for name, residual in self._matrix.epochs.split(self._residual).items():
@@ -274,7 +279,7 @@ class GaussianProcess(Result):
             mean = self.predict(fine, channel=name, variance=False).mean
             std = np.interp(fine, coarse, np.asarray(self.predict(coarse, channel=name).std))
             panels[name] = (series.time, residual, series.unit, fine, mean, std)
-        return draw_channels(ax, panels)
+        return panels
 
     def plot_kernel(
         self, ax: Any = None, *, max_lag: float | None = None, drift: bool = False

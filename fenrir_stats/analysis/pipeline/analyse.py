@@ -44,6 +44,7 @@ def analyse(
     alpha: float = 0.05,
     n_resamples: int | None = None,
     n_samples: int = 400,
+    max_steps: int | None = None,
     time: str | int | None = None,
     value: str | int | None = None,
     error: str | int | None = None,
@@ -79,11 +80,15 @@ def analyse(
         By default they are searched for. Otherwise give them as in `fit_planets`, or ``[]``.
     circular, stellar_mass, n_samples
         As in `fit`. The posterior is sampled only if there are planets.
+    max_steps : int, optional
+        The most steps of the chain. By default they take under a minute, and the paragraph says
+        so if that was too few to converge.
     rotation_period : float, optional
         In days, if known. By default it comes from the indicators, or else from the fit.
     indicators : bool or list of columns
-        By default all those in the file are tested, and the fit takes the two that the velocities
-        follow most clearly. Named columns, and the channels of a dict, are all fitted.
+        By default all those in the file are tested, and the fit takes the one that the velocities
+        follow most clearly, or two on a short series. Named columns, and the channels of a dict,
+        are all fitted.
     trend_degree : int, optional
         By default 1, or 2 if a curved drift dominates the velocities.
     bin_hours : float, optional
@@ -131,7 +136,7 @@ def analyse(
     """
     request = Request(
         *(planets, circular, indicators, stellar_mass, rotation_period, trend_degree, bin_hours),
-        *(exclude, transits, alpha, n_resamples, n_samples, skip, rng),
+        *(exclude, transits, alpha, n_resamples, n_samples, max_steps, skip, rng),
     )
     count = checked_workers(workers, executor)
     reading = {"time": time, "value": value, "error": error, "instrument": instrument, "unit": unit}

@@ -19,6 +19,7 @@ _FLAGS = {
     "alpha": ("--alpha", 0.05),
     "n_resamples": ("--resamples", None),
     "n_samples": ("--samples", 0),
+    "max_steps": ("--max-steps", None),
     "rng": ("--seed", 0),
 }
 

@@ -24,7 +24,7 @@ _REMEDY = re.compile(
 )
 # Times and periods are printed to at least five digits, and at least two decimals if large.
 _SAME_NUMBER = 1e-4
-_NEAR_ALIAS = 0.02
+_NEAR_ALIAS, _SAME_ROTATION = 0.02, 0.15
 
 
 def result_of(report: Json, step: str) -> Any:
@@ -75,20 +75,21 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
     strongest = ((result_of(report, "verdict") or {}).get("light_curve") or {}).get(
         "rotation_period"
     )
-    rough = None
+    rough, is_disputed = None, False
     if fit and has_spots(fit):
         row = fit["parameters"]["rotation_period"]
         period = row["median"] or row["best"]
-        doubts = warnings_of(report, "fit", "ambiguous", "not_converged")
+        doubts = warnings_of(report, "fit", "ambiguous")
         doubts = [one for one in doubts if not _is_of_a_planet(one, fit)]
-        is_guided = given or is_traced or is_photometry or len(fit["n_used"]) > 1
-        if not doubts and row["error"] < period / 10:
-            return found(period, "fit", not is_guided, row["error"])
-        rough = found(period, "fit", True)
+        agrees = is_traced and abs(period / orbits["rotation_period"] - 1) < _SAME_ROTATION
+        is_supported = given or agrees or is_photometry or len(fit["n_used"]) > 1
+        if not doubts and row["error"] < period / 10 and (is_supported or not is_traced):
+            return found(period, "fit", not is_supported, row["error"])
+        rough, is_disputed = found(period, "fit", True), not agrees
     if given:
         return found(given, "given", False)
     if is_traced:
-        return found(orbits["rotation_period"], str(source), False)
+        return found(orbits["rotation_period"], str(source), is_disputed)
     if strongest:
         return found(strongest, "light curve", True)
     return rough or (found(orbits["rotation_period"], "velocities", True) if source else None)

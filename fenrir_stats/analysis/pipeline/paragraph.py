@@ -143,7 +143,7 @@ def _fit(report: Json) -> Iterator[str]:
     else:
         orbits = f"orbit{'s' * (len(fit['planets']) > 1)}"
         yield f"We fitted the {orbits} together with {process} of the activity" + (
-            f", and drew {rounded(chain['independent_samples'], 2)} independent posterior samples."
+            f", and drew about {rounded(chain['independent_samples'], 2)} independent samples."
             if chain
             else ", without sampling the posterior, so the errors are approximate."
         )
@@ -154,7 +154,7 @@ def _fit(report: Json) -> Iterator[str]:
     if count := sum(map(len, fit["outliers"].values())):
         yield f"It widened the error bars of {counted(count, 'outlying point')}."
     if warnings_of(report, "fit", "not_converged"):
-        yield "The fit had not converged, so its values and errors are provisional."
+        yield "The chain was stopped before it had converged, so the errors are provisional."
     if (mass := report["settings"]["stellar_mass"]) and fit["planets"]:
         yield f"The masses assume a star of {measured(*mass)} solar masses."
     yield from _quoted(report, "fit", "assumed", "poor_fit")
@@ -167,34 +167,26 @@ def _rotation(report: Json) -> Iterator[str]:
         return
     period, error, source = rotation["period"], rotation["error"], rotation["source"]
     orbits, given = result_of(report, "planets") or {}, report["settings"]["rotation_period"]
-    traced = orbits.get("rotation_source") in report["input"]["indicators"]
-    guide = f"the {given:g} d given beforehand" if given else ""
-    if traced:
-        shown = printable(orbits["rotation_source"])
-        guide = f"the {rounded(orbits['rotation_period'])} d that {shown} shows"
+    shown = None
+    if (tracer := orbits.get("rotation_source")) in report["input"]["indicators"]:
+        shown = f"{rounded(orbits['rotation_period'])} d in {printable(tracer)}"
     if source == "given":
         yield f"We adopted a rotation period of {period:g} d, which the fit does not improve."
     elif source == "light curve":
-        yield (
-            f"The strongest period is {rounded(period, 4)} d, which may be the rotation or a "
-            "harmonic of it."
-        )
+        yield f"The strongest period, {rounded(period, 4)} d, may be the rotation or a harmonic."
     elif rotation["tentative"]:
         yield (
             f"The data suggest a rotation period near {rounded(period)} d, but do not establish "
-            "it: it may be a harmonic, or another signal."
+            "it: it may be a harmonic, a multiple, or another signal."
         )
     elif error:
-        within = f", sought within {GUIDE_FACTOR - 1:.0%} of {guide}" if guide else ""
-        yield f"The fit gives a rotation period of {measured(period, error)} d{within}."
+        guide = f", near the {given:g} d given beforehand" if given else ""
+        yield f"The fit gives a rotation period of {measured(period, error)} d{guide}."
     else:
-        yield (
-            f"{printable(source)} varies with a period near {rounded(period)} d, which we take for "
-            "the rotation"
-            + "; the fit sought it near that value, and does not improve it"
-            * bool(result_of(report, "fit"))
-            + "."
-        )
+        yield f"We take a period of {shown} for the rotation, which the fit does not measure."
+        shown = None
+    if shown and result_of(report, "fit"):
+        yield f"The fit sought it within a factor of {GUIDE_FACTOR} of a period of {shown}."
 
 
 def _planets(report: Json) -> Iterator[str]:

@@ -39,6 +39,7 @@ class Request:
     alpha: float
     n_resamples: int | None
     n_samples: int
+    max_steps: int | None
     skip: Any
     rng: Any
 
@@ -60,6 +61,9 @@ class Request:
             alpha=check.fraction("alpha", self.alpha),
             n_resamples=None if self.n_resamples is None else check.resamples(self.n_resamples),
             n_samples=check.integer("n_samples", self.n_samples, 0),
+            max_steps=None
+            if self.max_steps is None
+            else check.integer("max_steps", self.max_steps, 10),
             skip=tuple(check.choice("A step in skip", one, STEPS) for one in _as_list(self.skip)),
             rng=check.integer("rng (the seed)", seed),
         )

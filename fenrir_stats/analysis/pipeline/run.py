@@ -56,7 +56,7 @@ def analysed(
                 new = [WarningText(f"{_sentence(words)} failed. {step.reason}", "dropped")]
             narrator.say(f"{name}: {step.status}")
             for text in new:
-                if text not in texts:
+                if text not in texts and not _is_superseded(name, text, request):
                     texts.append(text)
                     on_warning(text)
             if folder is not None:
@@ -79,6 +79,13 @@ def _taken(call: Call, command: str | None) -> Step:
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         return Step("failed", reason, None, options, command)
     return Step("done", None, result, options, command, call.choices, report)
+
+
+def _is_superseded(step: str, warning: str, request: Request) -> bool:
+    """The search warns that its errors are rough, and advises the joint fit that follows it."""
+    return (
+        step == "planets" and warning_kind(warning) == "approximate" and "fit" not in request.skip
+    )
 
 
 def _sentence(words: str) -> str:

@@ -8,6 +8,7 @@ from scipy import stats
 from ...data import Series
 from ...data.indicators.kinds import kind_of
 from ...preprocess.planets import AUTO
+from ...preprocess.reduction import Reduction
 from ...report.prose import joined, rounded
 from ..comparison.compare import compare
 from ..false_planets.periodogram import judged_orbits
@@ -15,15 +16,19 @@ from ..fitting.fit import fit
 from ..gaussianity.diagnose import diagnose
 from ..indicators.indicators import indicators
 from ..planets.fit import fit_planets
+from ..planets.solver import unheard
 from ..polyspectra.bispectrum import bispectrum
 from ..spots.infer import infer_spots
 from .request import Request
 from .star import LIGHT_CURVE, OTHER, VELOCITIES, Star
 
-# The factor within which `fit` follows a guide.
-GUIDE_FACTOR = 1.25
-# Each channel of the fit adds parameters, and a third indicator seldom tells anything new.
-_MOST_FITTED = 2
+# An indicator's period may be half or twice the rotation, which the fit tells apart.
+GUIDE_FACTOR = 2.5
+# The first indicator tells the fit most. A second is taken where its points add little time.
+_FEW_POINTS = 150
+# A chain that converges slowly is stopped after this many steps times points, about half a minute.
+# An orbit costs the likelihood as much as a hundred points do.
+_CHAIN_WORK, _POINTS_AN_ORBIT, _FEWEST_STEPS = 2_500_000, 100, 2500
 # A third moment is a mean over the generations of spots, of which there must be this many.
 _FEWEST_LIFETIMES = 4
 
@@ -93,6 +98,11 @@ class Planner:
             options["priors"] = {"rotation_period": stats.loguniform(*ends)}
         if orbits:
             options |= {"stellar_mass": request.stellar_mass, "n_samples": request.n_samples}
+        if orbits and request.n_samples:
+            size = len(data) * self._epochs() + _POINTS_AN_ORBIT * len(orbits)
+            options["max_steps"] = request.max_steps or max(
+                round(_CHAIN_WORK // size, -2), _FEWEST_STEPS
+            )
         options |= {"outliers": star.kind == VELOCITIES, "rng": request.rng}
         return Call(fit, data, options | {"workers": self.workers, "progress": False}, choices)
 
@@ -141,6 +151,9 @@ class Planner:
         options |= {"rotation_period": self.request.rotation_period, "alpha": self.request.alpha}
         return options | self._draws()
 
+    def _epochs(self) -> int:
+        return Reduction(self.star.series, self.star.removal, unheard).time.size
+
     def _primary(self) -> dict[str, Series]:
         return {"flux" if self.star.kind == LIGHT_CURVE else "rv": self.star.series}
 
@@ -153,7 +166,7 @@ class Planner:
         by_kind: dict[str | None, str] = {}
         for name in followed(tested.to_dict()):
             by_kind.setdefault(_family(name), name)
-        names = list(by_kind.values())[:_MOST_FITTED]
+        names = list(by_kind.values())[: 1 + (self._epochs() <= _FEW_POINTS)]
         choice = (
             f"The fit includes {joined(names)}, which the velocities follow most clearly."
             if names

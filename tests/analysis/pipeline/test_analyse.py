@@ -68,7 +68,7 @@ def test_it_finds_the_planet_and_the_rotation_and_says_what_it_chose(analysed):
     assert planet.secure and planet.fap < 1e-3 and 16 < planet.minimum_mass < 20
     assert planet.semi_amplitude == result.fit.planets[0].semi_amplitude
     assert result.rotation_period == pytest.approx(17, rel=0.05)
-    for words in ("by night", "The planet at 6.9", "includes s_index", "that s_index shows", NAME):
+    for words in ("by night", "The planet at 6.9", "includes s_index", "d in s_index", NAME):
         assert words in result.paragraph
     assert "Hara & Delisle 2023" in result.paragraph and "\0" not in result.paragraph
     assert result.steps["spots"].status == "skipped" and "activity" in result.steps["spots"].reason
