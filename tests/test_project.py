@@ -142,14 +142,19 @@ def test_every_folder_is_small_and_has_a_place():
 
 @pytest.mark.filterwarnings("ignore::fenrir_stats.FenrirWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, data_sets):
     monkeypatch.chdir(tmp_path)
+    # The examples of `analyse` must run, but their chains need not be long.
+    monkeypatch.setattr("fenrir_stats.analysis.pipeline.steps._CHAIN_WORK", 0)
+    monkeypatch.setattr("fenrir_stats.analysis.pipeline.steps._FEWEST_STEPS", 200)
     text, namespace = page.read_text("utf-8"), {"__name__": "example"}
-    for example in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        exec(compile(example, page.name, "exec"), namespace)
     prose = re.sub(r"```.*?```|`.*?`", "", text, flags=re.DOTALL)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for example in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if "fs.datasets" in example and not data_sets:
+            pytest.skip("the real series are not beside this checkout")
+        exec(compile(example, page.name, "exec"), namespace)
 
 
 def test_the_reference_lists_every_public_name():

@@ -40,10 +40,11 @@ def command_of(
     words = ["fenrir-stats", _COMMANDS.get(step, step), *source]
     if "model" in options:
         words.insert(2 + _file_count(source), MODEL_FILE)
-    if _file_count(source) > 1 and step in ("verdict", "bispectrum"):
-        if step == "bispectrum":
+    if _file_count(source) > 1:
+        # Of several files, the commands of a model would take every indicator's.
+        if step == "bispectrum" or "model" in options or (step == "fit" and len(call.data) == 1):
             return None
-        words.append("--join")
+        words += ["--join"] * (step == "verdict")
     words += ["--gaussian-only"] * (step == "planets")
     if has_orbits:
         words += [*_planet_flags(request, has_search), *["--circular"] * request.circular]

@@ -11,7 +11,6 @@ from ...report.document import printable
 from ...report.prose import chance, rounded
 from ..false_planets.result import LEVEL
 from .star import LIGHT_CURVE
-from .steps import has_spots
 
 Json = Mapping[str, Any]
 
@@ -56,6 +55,20 @@ def finding(warning: str) -> str:
 def mentions(text: str, number: float, tolerance: float | None = None) -> bool:
     tolerance = _SAME_NUMBER * abs(number) if tolerance is None else tolerance
     return any(abs(float(one) - number) <= tolerance for one in _NUMBER.findall(text))
+
+
+def followed(report: Json) -> list[str]:
+    """Return the indicators that the velocity follows, clearest first. Their number counts."""
+    leads = {name: one["lead"] for name, one in report["channels"].items() if one["lead"]}
+    chances = {name: lead["sense_pvalue"] * len(leads) for name, lead in leads.items()}
+    found = [name for name in chances if chances[name] <= report["settings"]["alpha"]]
+    return sorted(found, key=lambda name: (chances[name], name != report["tracer"]))
+
+
+def has_spots(fit: Json) -> bool:
+    """Say whether a fit's spots are significant."""
+    pairs = zip(fit["warnings"], fit["warning_kinds"], strict=True)
+    return all(_is_of_a_planet(text, fit) for text, kind in pairs if kind == "not_detected")
 
 
 def rotation_of(report: Json) -> dict[str, Any] | None:

@@ -6,8 +6,9 @@ import re
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,12 @@ from ...report import prose
 from ...report.document import Section
 from ...report.files import PathLike, check_outputs, write_atomic
 from .commands import MODEL_FILE
+from .star import LIGHT_CURVE
 
 REPORT, PAGE = "analysis.json", "analysis.html"
 _ALWAYS = (REPORT, PAGE, "table.tex", "paragraph.txt", "paragraph.tex", "references.bib")
+# The verdict draws a longer light curve more lightly.
+_MOST_DRAWN = 2000
 _OWN_NAME = re.compile(r"[a-z_]+\.[a-z]+")
 # pyplot is one for the process, and a cluster may run several stars in its threads.
 _DRAWING = threading.Lock()
@@ -29,55 +33,61 @@ class Figures:
 
     def __init__(self) -> None:
         self._by_step: dict[str, dict[str, Section]] = {}
-        self._pdfs: dict[int, bytes] = {}
+        self._pdfs: dict[int, bytes | None] = {}
 
     def sections(self, analysis: Any) -> dict[str, Section]:
         """Return the figures by the stem of their file, in the order of the page."""
-        results = {n: step.result for n, step in analysis.steps.items() if step.result is not None}
-        for name in results.keys() - self._by_step.keys():
-            self._by_step[name] = dict(self._drawn(name, results[name], analysis))
         found: dict[str, Section] = {}
-        # The joint fit's orbits replace the search's, and the judged periodogram the plain one.
-        for name in results:
-            found |= self._by_step[name]
+        for name, step in analysis.steps.items():
+            if step.result is not None and name not in self._by_step:
+                self._by_step[name] = dict(_drawn(name, step.result, analysis._input["kind"]))
+            # The joint fit's orbits replace the search's, and the judged periodogram the plain one.
+            found |= self._by_step.get(name, {})
         return found
 
-    def pdf(self, section: Section) -> bytes:
+    def pdfs(self, analysis: Any) -> Iterator[tuple[str, bytes]]:
         from ...plots.style import column_pdf
 
-        if id(section) not in self._pdfs:
-            with _DRAWING, warnings.catch_warnings(action="ignore", category=UserWarning):
-                self._pdfs[id(section)] = column_pdf(section.draw)
-        return self._pdfs[id(section)]
+        for stem, section in self.sections(analysis).items():
+            if id(section) not in self._pdfs:
+                self._pdfs[id(section)] = _tried(stem, partial(column_pdf, section.draw))
+            if content := self._pdfs[id(section)]:
+                yield f"{stem}.pdf", content
 
-    def _drawn(self, step: str, result: Any, analysis: Any) -> Iterator[tuple[str, Section]]:
-        if step == "read":
-            sections = [Section("The data", result.plot, "The measurements, as they were read.")]
-            sections *= analysis._input["kind"] != "light curve"
-        else:
-            sections = result._sections()
-        for section in sections:
-            stem = re.sub("[^a-z]+", "_", section.heading.lower().removeprefix("the ")).strip("_")
-            if stem == "planets":
-                if step not in ("planets", "fit"):
-                    continue
-                section = replace(section, blocks=())
-            elif step != "read":
-                stem = f"{'planets' if step == 'false_alarms' else step}_{stem}"
-            try:
-                with _DRAWING, warnings.catch_warnings(action="ignore", category=UserWarning):
-                    section.image  # noqa: B018  A figure that fails must do so here.
-            except Exception as error:
-                warn(f"The figure '{section.heading}' could not be drawn: {error}", "dropped")
-            else:
-                yield stem, section
+
+def _tried(name: str, draw: Callable[[], Any]) -> Any:
+    """Return a drawing, or None with a warning, so that a figure cannot cost the results."""
+    try:
+        # matplotlib warns of each letter that its font lacks, and of every tight layout.
+        with _DRAWING, warnings.catch_warnings(action="ignore", category=UserWarning):
+            return draw()
+    except Exception as error:
+        warn(f"The figure {name!r} could not be drawn: {error}", "dropped")
+        return None
+
+
+def _drawn(step: str, result: Any, kind: str) -> Iterator[tuple[str, Section]]:
+    if step != "read":
+        sections = _tried(step, result._sections) or []
+    elif kind == LIGHT_CURVE and len(result) > _MOST_DRAWN:
+        sections = []
+    else:
+        sections = [Section("The data", result.plot, "The measurements, as they were read.")]
+    for section in sections:
+        stem = re.sub("[^a-z]+", "_", section.heading.lower().removeprefix("the ")).strip("_")
+        if stem == "planets":
+            if step not in ("planets", "fit"):
+                continue
+            section = replace(section, blocks=())
+        elif step not in ("read", stem):
+            stem = f"{'planets' if step == 'false_alarms' else step}_{stem}"
+        if _tried(stem, partial(getattr, section, "image")):
+            yield stem, section
 
 
 def files_of(analysis: Any, marked_paragraph: str, figures: Figures) -> dict[str, bytes]:
     """Return the content of each file, the JSON last. It lists the others."""
-    files: dict[str, Any] = {
-        f"{stem}.pdf": figures.pdf(section) for stem, section in figures.sections(analysis).items()
-    }
+    files: dict[str, Any] = dict(figures.pdfs(analysis))
     files |= {
         PAGE: analysis.to_html(),
         "table.tex": analysis.to_latex(),

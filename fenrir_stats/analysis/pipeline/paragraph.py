@@ -4,8 +4,10 @@ Each result is followed by whatever undermines it. A warning that has no sentenc
 is quoted without its advice, so that a new warning is never left out.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
+from ...inference.chain import TRUSTED_LENGTH
 from ...report.document import printable
 from ...report.prose import chance, cite, counted, joined, measured, rounded
 from ..gaussianity.causes.attribution import RETEST_RESAMPLES
@@ -13,10 +15,10 @@ from ..gaussianity.caveats import STELLAR
 from ..gaussianity.sensitivity import POWER
 from ..light_curves.flares import FREQUENT
 from ..planets.signals import FLAGS, rotation_flag
-from .findings import Json, finding, mentions, result_of, warnings_of
+from .findings import Json, finding, followed, mentions, result_of, warnings_of
 from .request import STEPS
 from .star import LIGHT_CURVE, VELOCITIES
-from .steps import GUIDE_FACTOR, followed
+from .steps import GUIDE_FACTOR
 
 _MODEL, _SPLEAF = "HaraDelisle2023", "Delisle2020b"
 _UNDERMINING = ("too_few", "ambiguous", "poor_fit", "not_converged", "approximate", "suspect_data")
@@ -77,7 +79,11 @@ def _data(report: Json) -> Iterator[str]:
         elif kind != "dropped":
             yield finding(text)
     if ranges := settings["exclude"]:
-        yield f"We excluded {counted(len(ranges), 'chosen epoch')} or range of time."
+        spans = [
+            f"{first:.10g}" if first == last else f"{first or 'the start'} to {last or 'the end'}"
+            for first, last in ranges
+        ]
+        yield f"We excluded the data at {joined(spans, 4)}."
     if transits := settings["transits"]:
         periods = joined([f"{one['period']:.8g}" for one in transits])
         yield f"We masked the known transits, every {periods} d."
@@ -153,8 +159,14 @@ def _fit(report: Json) -> Iterator[str]:
     )
     if count := sum(map(len, fit["outliers"].values())):
         yield f"It widened the error bars of {counted(count, 'outlying point')}."
-    if warnings_of(report, "fit", "not_converged"):
-        yield "The chain was stopped before it had converged, so the errors are provisional."
+    if chain and not chain["trusted"]:
+        length = math.floor(chain["independent_samples"] / chain["walkers"])
+        yield (
+            f"The chain is {length} autocorrelation times long, short of the {TRUSTED_LENGTH} that "
+            "we require, so the errors are provisional."
+        )
+    elif warnings_of(report, "fit", "not_converged"):
+        yield "The fit stopped short of what we required, so the errors are provisional."
     if (mass := report["settings"]["stellar_mass"]) and fit["planets"]:
         yield f"The masses assume a star of {measured(*mass)} solar masses."
     yield from _quoted(report, "fit", "assumed", "poor_fit")
@@ -174,6 +186,9 @@ def _rotation(report: Json) -> Iterator[str]:
         yield f"We adopted a rotation period of {period:g} d, which the fit does not improve."
     elif source == "light curve":
         yield f"The strongest period, {rounded(period, 4)} d, may be the rotation or a harmonic."
+    elif rotation["tentative"] and source == tracer:
+        yield f"A period of {shown} may be the rotation, but the fit does not confirm it."
+        shown = None
     elif rotation["tentative"]:
         yield (
             f"The data suggest a rotation period near {rounded(period)} d, but do not establish "
@@ -185,12 +200,15 @@ def _rotation(report: Json) -> Iterator[str]:
     else:
         yield f"We take a period of {shown} for the rotation, which the fit does not measure."
         shown = None
-    if shown and result_of(report, "fit"):
-        yield f"The fit sought it within a factor of {GUIDE_FACTOR} of a period of {shown}."
+    if tracer in report["input"]["indicators"] and result_of(report, "fit"):
+        guide = f"a period of {shown}" if shown else "that period"
+        yield f"The fit sought the rotation within a factor of {GUIDE_FACTOR} of {guide}."
 
 
 def _planets(report: Json) -> Iterator[str]:
     rotation, span = report["rotation"], report["input"]["span_days"]
+    chances = [_significance(planet) for planet in report["planets"]]
+    is_shared = len(chances) > 1 and len(set(chances)) == 1 and chances[0]
     for planet in sorted(report["planets"], key=lambda one: one["period"]):
         period = measured(planet["period"], planet["period_error"])
         if planet["transits"]:
@@ -199,7 +217,8 @@ def _planets(report: Json) -> Iterator[str]:
             subject = f"The planet at {period} d"
         else:
             subject = f"The signal at {period} d"
-        sentences = [f"{subject} {_elements(planet, _unit(report))}{_significance(planet)}."]
+        own = "" if is_shared else _significance(planet)
+        sentences = [f"{subject} {_elements(planet, _unit(report))}{own and '; its '}{own}."]
         if planet["detected"] and not planet["secure"] and not planet["transits"]:
             sentences.append("We regard it as a candidate only.")
         sentences += planet["doubts"]
@@ -207,12 +226,12 @@ def _planets(report: Json) -> Iterator[str]:
         if is_known and (flag := rotation_flag(planet["period"], span, rotation["period"])):
             sentences += [f"It lies near {FLAGS[flag]}."] * ("rotation" not in "".join(sentences))
         yield " ".join(sentences)
+    if is_shared:
+        yield f"For each, the {chances[0]}."
     if any(planet["fap"] is not None for planet in report["planets"]):
-        count = result_of(report, "false_alarms")["periodogram"].get("n_resamples")
-        stars = f"{count:,} simulated stars" if count else "simulations"
         yield (
-            f"The probabilities under the activity come from {stars} with this star's own spots or "
-            "heavy tails, without the indicators; the smallest are extrapolated."
+            "The probabilities under the activity come from simulations of this star's velocities "
+            "alone, and the smallest are extrapolated."
         )
         if warnings_of(report, "false_alarms", "poor_fit"):
             yield "The spots describe the data poorly, so those probabilities are rough."
@@ -243,14 +262,11 @@ def _significance(planet: Json) -> str:
         return ""
     gaussian = chance(planet["false_alarm_probability"])
     if planet["fap"] is None:
-        return (
-            f"; its false-alarm probability is {gaussian} under Gaussian noise, the only test made"
-        )
+        return f"false-alarm probability is {gaussian} under Gaussian noise, the only test made"
     if (own := chance(planet["fap"])) == gaussian:
-        return f"; its false-alarm probability is {own} under both Gaussian noise and the activity"
+        return f"false-alarm probability is {own} under both Gaussian noise and the activity"
     return (
-        f"; its false-alarm probability is {gaussian} under Gaussian noise and {own} under the "
-        "activity"
+        f"false-alarm probability is {gaussian} under Gaussian noise and {own} under the activity"
     )
 
 

@@ -1,8 +1,10 @@
 """What the user asked of `analyse`, checked before any work is done."""
 
-from collections.abc import Mapping
+import os
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ... import _checks as check
 from ...errors import InputError
@@ -76,6 +78,11 @@ def _as_list(items: Any) -> list[Any]:
 
 
 def _checked_indicators(indicators: Any) -> bool | tuple[Any, ...]:
-    if indicators is None or isinstance(indicators, Mapping | bool):
+    if indicators is None or isinstance(indicators, bool | np.bool_):
         return checked_flag("indicators", True if indicators is None else indicators)
-    return tuple(_as_list(indicators)) or False
+    if not all(isinstance(one, str | int | os.PathLike) for one in _as_list(indicators)):
+        raise InputError("indicators must name columns or files. Pass series as {'rv': rv, ...}.")
+    return (
+        tuple(one if isinstance(one, int) else os.fsdecode(one) for one in _as_list(indicators))
+        or False
+    )

@@ -1,6 +1,6 @@
 """The steps: for each, whether the data support it, and the public function that takes it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from scipy import stats
@@ -19,6 +19,7 @@ from ..planets.fit import fit_planets
 from ..planets.solver import unheard
 from ..polyspectra.bispectrum import bispectrum
 from ..spots.infer import infer_spots
+from .findings import followed, has_spots
 from .request import Request
 from .star import LIGHT_CURVE, OTHER, VELOCITIES, Star
 
@@ -198,17 +199,3 @@ def _family(indicator: str) -> str | None:
     """The S index and R'HK are one measurement."""
     kind = kind_of(indicator)
     return "calcium" if kind == "rhk" else kind
-
-
-def followed(report: Mapping[str, Any]) -> list[str]:
-    """Return the indicators that the velocity follows, clearest first. Their number counts."""
-    leads = {name: one["lead"] for name, one in report["channels"].items() if one["lead"]}
-    chances = {name: lead["sense_pvalue"] * len(leads) for name, lead in leads.items()}
-    found = [name for name in chances if chances[name] <= report["settings"]["alpha"]]
-    return sorted(found, key=lambda name: (chances[name], name != report["tracer"]))
-
-
-def has_spots(report: Mapping[str, Any]) -> bool:
-    """Say whether a fit's spots are significant. Its other such warnings are of its planets."""
-    undetected = sum(not planet["detected"] for planet in report["planets"])
-    return bool(report["warning_kinds"].count("not_detected") <= undetected)
