@@ -148,7 +148,8 @@ def measured(value: float, error: float | None) -> str:
     if not error:
         return f"{value:.10g}"
     decimals = 1 - math.floor(math.log10(error))
-    return " ± ".join(f"{round(x, decimals):.{max(decimals, 0)}f}" for x in (value, error))
+    shown = (f"{round(x, decimals):.{max(decimals, 0)}f}" for x in (value, error))
+    return " ± ".join(shown).replace("-", "−")
 
 
 def chance(value: float) -> str:

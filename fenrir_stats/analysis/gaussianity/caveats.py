@@ -22,7 +22,7 @@ from .verdict import Battery
 
 # The flags of periodic signals that belong to the star, and so to what is being tested.
 STELLAR = ("rotation", "harmonic")
-_FEW_POINTS = 40
+FEW_POINTS = 40
 _BURST_DAYS = 1 / 24
 
 
@@ -161,10 +161,10 @@ def about_artefacts(artefacts: Artefacts, series: Series, cause: str | None) -> 
 def notes(
     process: GaussianNull, blocks: SlidingBlocks | None, signals: Sequence[Signal]
 ) -> Iterator[str]:
-    if (size := process.time.size) < _FEW_POINTS:
+    if (size := process.time.size) < FEW_POINTS:
         yield (
             WarningText(
-                f"Too few points: with {size}, under {_FEW_POINTS}, the tests detect only large "
+                f"Too few points: with {size}, under {FEW_POINTS}, the tests detect only large "
                 "departures from Gaussianity, and the fitted Gaussian process is uncertain.",
                 "too_few",
             )

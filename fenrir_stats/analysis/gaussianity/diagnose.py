@@ -17,6 +17,7 @@ from ...significance.blocks import TimeBlocks, automatic_days
 from ...significance.gaussian_null import GaussianNull
 from ...significance.pvalues import exceedance
 from ..light_curves.flares import FALSE_ALARMS
+from ..planets.result import Orbits
 from ..planets.signals import remaining_signals
 from ..preparation import prepare
 from . import caveats
@@ -152,7 +153,8 @@ def diagnose(
     detected = pvalue <= alpha
     flagged = prepared.planets.flagged if prepared.planets is not None else ()
     # Whatever is periodic in a light curve, once its transits are out, is the star.
-    periodic = [] if is_light_curve(series) else remaining_signals(reduction, rotation_period)
+    turn = rotation_period or _traced_rotation(prepared.planets)
+    periodic = [] if is_light_curve(series) else remaining_signals(reduction, turn)
     signals = caveats.with_flags(periodic, flagged, process)
     unexplained = [signal for signal in signals if signal.flag not in caveats.STELLAR]
     cause = name_cause(verdict, battery, artefacts, unexplained) if detected else None
@@ -212,6 +214,13 @@ def diagnose(
         light_curve=light_curve,
         _without_events=without_events,
     )
+
+
+def _traced_rotation(planets: Orbits | None) -> float | None:
+    """Return the rotation that an indicator showed to the search for planets, if one did."""
+    if planets is None or planets.rotation_source not in planets.settings.get("indicators", ()):
+        return None
+    return planets.rotation_period
 
 
 def _each_test(

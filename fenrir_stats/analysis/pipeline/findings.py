@@ -10,10 +10,13 @@ from typing import Any
 from ...report.document import printable
 from ...report.prose import chance, rounded
 from ..false_planets.result import LEVEL
+from ..gaussianity.caveats import FEW_POINTS
+from ..planets.signals import FLAGS, rotation_flag
 from .star import LIGHT_CURVE
 
 Json = Mapping[str, Any]
 
+TOO_LIKELY = "Its false-alarm probability"
 _NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]\d+)?")
 # A warning states what was found, and then what to do about it.
 _CLAUSE_END = re.compile(r"(?<=[.?]) (?=[A-Z'\d])|[:;] ")
@@ -23,7 +26,7 @@ _REMEDY = re.compile(
 )
 # Times and periods are printed to at least five digits, and at least two decimals if large.
 _SAME_NUMBER = 1e-4
-_NEAR_ALIAS, _SAME_ROTATION = 0.02, 0.15
+_NEAR_ALIAS = 0.02
 
 
 def result_of(report: Json, step: str) -> Any:
@@ -75,7 +78,8 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
     """Return the one rotation period to quote, with its `error` if it was measured.
 
     `source` is "given", "fit", an indicator's name, "light curve" or "velocities". A period is
-    `tentative` if only the velocities suggest it, or a warning says that another would do.
+    `tentative` unless it was given, or the fit measures it in more than the velocities and warns of
+    no other.
     """
 
     def found(period: float, source: str, tentative: bool, error: Any = None) -> dict[str, Any]:
@@ -88,21 +92,21 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
     strongest = ((result_of(report, "verdict") or {}).get("light_curve") or {}).get(
         "rotation_period"
     )
-    rough, is_disputed = None, False
+    rough = None
     if fit and has_spots(fit):
         row = fit["parameters"]["rotation_period"]
         period = row["median"] or row["best"]
         doubts = warnings_of(report, "fit", "ambiguous")
         doubts = [one for one in doubts if not _is_of_a_planet(one, fit)]
-        agrees = is_traced and abs(period / orbits["rotation_period"] - 1) < _SAME_ROTATION
-        is_supported = given or agrees or is_photometry or len(fit["n_used"]) > 1
-        if not doubts and row["error"] < period / 10 and (is_supported or not is_traced):
-            return found(period, "fit", not is_supported, row["error"])
-        rough, is_disputed = found(period, "fit", True), not agrees
+        is_supported = given or is_photometry or len(fit["n_used"]) > 1
+        is_supported = is_supported and min(fit["n_used"].values()) >= FEW_POINTS
+        if is_supported and not doubts and row["error"] < period / 10:
+            return found(period, "fit", False, row["error"])
+        rough = found(period, "fit", True)
     if given:
         return found(given, "given", False)
     if is_traced:
-        return found(orbits["rotation_period"], str(source), is_disputed)
+        return found(orbits["rotation_period"], str(source), True)
     if strongest:
         return found(strongest, "light curve", True)
     return rough or (found(orbits["rotation_period"], "velocities", True) if source else None)
@@ -136,7 +140,8 @@ def planets_of(report: Json) -> list[dict[str, Any]]:
         # A gap between seasons leaves the count of orbits in doubt, and not the planet.
         is_near = first["alias"] and abs(first["alias"] / first["period"] - 1) < _NEAR_ALIAS
         grave = [one for one in doubts if not (is_near and mentions(one, first["alias"]))]
-        found.append(planet | {"secure": planet["detected"] and not grave, "doubts": doubts})
+        secure = planet["detected"] and (planet["transits"] or not grave)
+        found.append(planet | {"secure": secure, "doubts": doubts})
     return found
 
 
@@ -146,17 +151,19 @@ def _doubts(report: Json, first: Json, planet: Json, candidate: Json | None) -> 
     elif candidate and candidate["verdict"] == "unchecked":
         yield "The fit of the spots behind its false-alarm probability did not converge."
     elif candidate and candidate["verdict"] != "holds":
-        yield f"The star alone gives so high a peak with a probability of {chance(planet['fap'])}."
+        yield f"{TOO_LIKELY} under the activity is {chance(planet['fap'])}."
     elif not candidate and planet["false_alarm_probability"] > LEVEL:
-        yield (
-            "Gaussian noise gives so good an orbit with a probability of "
-            f"{chance(planet['false_alarm_probability'])}."
-        )
+        yield f"{TOO_LIKELY} under Gaussian noise is {chance(planet['false_alarm_probability'])}."
     for step, own in (("planets", first), ("fit", planet)):
         for text in warnings_of(report, step, "ambiguous", "suspect_data", "poor_fit"):
             if mentions(text, own["period"]):
                 yield _as_it(finding(text), own["period"])
     span = report["input"]["span_days"]
+    rotation = rotation_of(report)
+    # With a given rotation, the search has warned of this already.
+    if rotation and not rotation["tentative"] and not report["settings"]["rotation_period"]:
+        flag = rotation_flag(planet["period"], span, rotation["period"])
+        yield from [f"It lies near {FLAGS[flag]}."] if flag else []
     if first["period"] <= span < planet["period"]:
         yield f"Its period exceeds the {rounded(span, 4)} d that the data span."
 

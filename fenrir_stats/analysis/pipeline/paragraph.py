@@ -11,11 +11,11 @@ from ...inference.chain import TRUSTED_LENGTH
 from ...report.document import printable
 from ...report.prose import chance, cite, counted, joined, measured, rounded
 from ..gaussianity.causes.attribution import RETEST_RESAMPLES
-from ..gaussianity.caveats import STELLAR
+from ..gaussianity.caveats import FEW_POINTS, STELLAR
 from ..gaussianity.sensitivity import POWER
 from ..light_curves.flares import FREQUENT
-from ..planets.signals import FLAGS, rotation_flag
-from .findings import Json, finding, followed, mentions, result_of, warnings_of
+from ..planets.signals import FLAGS
+from .findings import TOO_LIKELY, Json, finding, followed, mentions, result_of, warnings_of
 from .request import STEPS
 from .star import LIGHT_CURVE, VELOCITIES
 from .steps import GUIDE_FACTOR
@@ -187,26 +187,22 @@ def _rotation(report: Json) -> Iterator[str]:
     elif source == "light curve":
         yield f"The strongest period, {rounded(period, 4)} d, may be the rotation or a harmonic."
     elif rotation["tentative"] and source == tracer:
-        yield f"A period of {shown} may be the rotation, but the fit does not confirm it."
+        yield f"A period of {shown} may be the rotation, but no fit confirms it."
         shown = None
     elif rotation["tentative"]:
         yield (
             f"The data suggest a rotation period near {rounded(period)} d, but do not establish "
             "it: it may be a harmonic, a multiple, or another signal."
         )
-    elif error:
+    else:
         guide = f", near the {given:g} d given beforehand" if given else ""
         yield f"The fit gives a rotation period of {measured(period, error)} d{guide}."
-    else:
-        yield f"We take a period of {shown} for the rotation, which the fit does not measure."
-        shown = None
     if tracer in report["input"]["indicators"] and result_of(report, "fit"):
         guide = f"a period of {shown}" if shown else "that period"
         yield f"The fit sought the rotation within a factor of {GUIDE_FACTOR} of {guide}."
 
 
 def _planets(report: Json) -> Iterator[str]:
-    rotation, span = report["rotation"], report["input"]["span_days"]
     chances = [_significance(planet) for planet in report["planets"]]
     is_shared = len(chances) > 1 and len(set(chances)) == 1 and chances[0]
     for planet in sorted(report["planets"], key=lambda one: one["period"]):
@@ -221,10 +217,8 @@ def _planets(report: Json) -> Iterator[str]:
         sentences = [f"{subject} {_elements(planet, _unit(report))}{own and '; its '}{own}."]
         if planet["detected"] and not planet["secure"] and not planet["transits"]:
             sentences.append("We regard it as a candidate only.")
-        sentences += planet["doubts"]
-        is_known = rotation and not rotation["tentative"]
-        if is_known and (flag := rotation_flag(planet["period"], span, rotation["period"])):
-            sentences += [f"It lies near {FLAGS[flag]}."] * ("rotation" not in "".join(sentences))
+        # The sentence above has given these probabilities.
+        sentences += [one for one in planet["doubts"] if not one.startswith(TOO_LIKELY)]
         yield " ".join(sentences)
     if is_shared:
         yield f"For each, the {chances[0]}."
@@ -291,9 +285,7 @@ def _verdict(report: Json) -> Iterator[str]:
         flares = (verdict["light_curve"] or {}).get("flares", ())
         if len(flares) >= FREQUENT:
             yield "Flares too faint to be masked may cause that, so it says little of the spots."
-        elif (
-            tested["cause"] == "outliers" and (verdict["pvalue_cleaned"] or 0) <= settings["alpha"]
-        ):
+        elif tested["cause"] == "outliers" and (verdict["pvalue_cleaned"] or 0) <= _MARGINAL:
             yield "Their tails are heavy, beyond what a few outliers explain."
         elif not left or tested["cause"] == "periodic":
             yield _CAUSES[tested["cause"]]
@@ -319,7 +311,7 @@ def _verdict(report: Json) -> Iterator[str]:
     ):
         if not any(mentions(text, time, 0.011) for time in times):
             yield finding(text)
-    if verdict["input"]["n_used"] < 40:
+    if verdict["input"]["n_used"] < FEW_POINTS:
         yield "With so few points, the test sees only gross departures."
 
 
@@ -341,14 +333,13 @@ def _artefacts(report: Json, verdict: Json) -> Iterator[str]:
         found.append(
             f"a jump of {measured(jump['size'], jump['size_error'])}{_unit(report)} in the zero "
             f"point{where} near {_times(report, [jump['time']])}"
-            + (f" (the time of {jump['known_event']})" if jump["known_event"] else "")
         )
     if not found:
         return
     cleaned, alpha = verdict["pvalue_cleaned"], verdict["settings"]["alpha"]
     was_detected = (verdict["without_events"] or verdict)["pvalue"] <= alpha
     outcome = {
-        (True, True): "the departure remains",
+        (True, True): "the departure " + ("is marginal" if cleaned > _MARGINAL else "remains"),
         (True, False): "the departure is no longer significant",
         (False, True): "a departure appears",
         (False, False): "there is still no significant departure",
@@ -373,7 +364,8 @@ def _indicators(report: Json) -> Iterator[str]:
     elif names:
         yield f"Of {among}, the velocities follow {joined(names)}."
     else:
-        yield f"The velocities show no significant relation to any of {among}."
+        which = "either" if count == 2 else "any"
+        yield f"The velocities show no significant relation to {which} of {among}."
     if tested["features"] != "undecided" and tested["tracer"] in names:
         lead, tracer = channels[tested["tracer"]]["lead"], printable(tested["tracer"])
         yield (
@@ -392,8 +384,8 @@ def _indicators(report: Json) -> Iterator[str]:
         }
         faulty = [name for name, cause in causes.items() if cause in ("outliers", "jump")]
         sound = [name for name in causes if name not in faulty]
-        place = f", which shows in {joined(sound)}" if sound else ""
-        yield f"Velocities and indicators are not jointly Gaussian ({figure}){place}."
+        place = f", in {joined(sound)}" if sound else ""
+        yield f"A joint test of velocities and indicators finds a departure ({figure}){place}."
         if faulty:
             yield f"Outliers or jumps make {joined(faulty)} non-Gaussian."
     if warnings_of(report, "indicators", "poor_fit"):

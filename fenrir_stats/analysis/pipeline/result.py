@@ -41,7 +41,7 @@ class JudgedPlanet(FittedPlanet):
     doubts : tuple of str
         Sentences on why it may be no planet, or why its elements may be wrong.
     secure : bool
-        Whether it is `detected`, with no `doubts` other than an alias within 2% of its period.
+        Whether it is `detected`, and either transits or has no `doubts` but an alias within 2%.
     """
 
     fap: float | None = None

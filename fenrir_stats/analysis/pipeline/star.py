@@ -16,9 +16,11 @@ from ...data.time_axis import TimeAxis
 from ...data.units import metres_per_second
 from ...errors import InputError
 from ...estimate.sampling import runs
+from ...preprocess.binning import nights
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import AUTO
 from ...preprocess.reduction import Reduction
+from ..gaussianity.caveats import FEW_POINTS
 from ..planets.activity.guides import indicators_in_file
 from ..planets.solver import unheard
 from .request import Request
@@ -122,16 +124,17 @@ def _bin_hours(series: Series, request: Request, choices: list[str]) -> float | 
         runs(series.time[series.instrument_index == k], _VISIT_DAYS)[-1] + 1 for k in labels
     )
     # The exposures of a few nights were taken for their own sake, and their means are too few.
-    if len(series) <= _BURSTS * visits or visits < 20 or not has_nights(series):
+    if len(series) <= _BURSTS * visits or visits < FEW_POINTS / 2 or not has_nights(series):
         return None
     starts = () if request.planets == AUTO else request.planets
     periods = [start["period"] if isinstance(start, dict) else start for start in starts]
-    is_short = min(periods, default=np.inf) < _SHORT_ORBIT
-    choices.append(
-        "The exposures come in bursts, so we averaged each instrument's "
-        + ("over an hour, which is short beside the orbits." if is_short else "by night.")
-    )
-    return 1.0 if is_short else 24.0
+    hours, length = 24.0, "by night"
+    if min(periods, default=np.inf) < _SHORT_ORBIT:
+        hours, length = 1.0, "over an hour, which is short beside the orbits"
+    elif nights(series.time)[-1] + 1 < FEW_POINTS:
+        hours, length = 1.0, "over an hour, the nights being few"
+    choices.append(f"The exposures come in bursts, so we averaged each instrument's {length}.")
+    return hours
 
 
 def _is_bent(series: Series, masks: Mapping[str, Any]) -> bool:

@@ -168,11 +168,14 @@ class Planner:
         for name in followed(tested.to_dict()):
             by_kind.setdefault(_family(name), name)
         names = list(by_kind.values())[: 1 + (self._epochs() <= _FEW_POINTS)]
-        choice = (
-            f"The fit includes {joined(names)}, which the velocities follow most clearly."
-            if names
-            else "The fit includes no indicator, since the velocities follow none."
-        )
+        source = getattr(self.results.get("planets"), "rotation_source", None)
+        if names:
+            choice = f"The fit includes {joined(names)}, which the velocities follow most clearly."
+        elif source in star.indicators:
+            names = [source]
+            choice = f"The fit includes {joined(names)}, which seems to show the rotation."
+        else:
+            choice = "The fit includes no indicator, since the velocities follow none."
         return self._primary() | {name: star.indicators[name] for name in names}, (choice,)
 
     def _needed(self, step: str, what: str) -> Any:
