@@ -15,6 +15,9 @@ from .result import Analysis, Step
 from .star import Star
 from .steps import Call, NotApplicable, Planner
 
+# These steps are taken only where the data support them, so a refusal of the data is no failure.
+_IF_SUPPORTED = ("bispectrum", "comparison", "spots")
+
 
 def analysed(
     star: Star,
@@ -48,10 +51,11 @@ def analysed(
                 continue
             narrator.doing(_sentence(words))
             search = call if name == "planets" else search
-            steps[name] = step = _taken(call, command_of(name, call, search, request, source))
+            steps[name] = step = _taken(name, call, command_of(name, call, search, request, source))
+            new = getattr(step.result, "warnings", ())
             if step.status == "done":
-                planner.results[name], new = step.result, step.result.warnings
-            else:
+                planner.results[name] = step.result
+            elif step.status == "failed":
                 planner.failed.add(name)
                 new = [WarningText(f"{_sentence(words)} failed. {step.reason}", "dropped")]
             narrator.say(f"{name}: {step.status}")
@@ -68,7 +72,7 @@ def analysed(
     return result
 
 
-def _taken(call: Call, command: str | None) -> Step:
+def _taken(name: str, call: Call, command: str | None) -> Step:
     options = FrozenMapping(call.options)
     try:
         with warnings.catch_warnings(action="ignore", category=FenrirWarning):
@@ -76,8 +80,10 @@ def _taken(call: Call, command: str | None) -> Step:
             # Some numbers are computed when they are first read, and that can fail too.
             report = result.to_dict()
     except Exception as error:
-        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return Step("failed", reason, None, options, command)
+        is_refusal = isinstance(error, InputError)
+        reason = str(error) if is_refusal else f"{type(error).__name__}: {error}"
+        status = "skipped" if is_refusal and name in _IF_SUPPORTED else "failed"
+        return Step(status, reason, None, options, command)
     return Step("done", None, result, options, command, call.choices, report)
 
 
