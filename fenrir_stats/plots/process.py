@@ -93,6 +93,7 @@ def draw_corner(
         smooth=1.0,
         levels=(0.393, 0.865),
         max_n_ticks=4,
+        labelpad=0.22 * in_a_column(),
         quiet=True,
     )
     figure.subplots_adjust(left=1.0 / side, bottom=1.0 / side)

@@ -144,6 +144,8 @@ def _stacked(
     names: Sequence[str], mosaic: Sequence[Sequence[str]], size: tuple[float, float]
 ) -> tuple[Sequence[Sequence[str]], tuple[float, float]]:
     """Return a mosaic with at most two panels a row, which is what fits in a column."""
+    if len(names) == 2 and size[0] > 6.4:
+        return [[name] for name in names], (6.4, 5.6)
     if max(len(set(row)) for row in mosaic) <= 2:
         return mosaic, size
     rows = [[*names[first : first + 2], "."][:2] for first in range(0, len(names), 2)]
@@ -167,7 +169,7 @@ def column_pdf(draw: Callable[[], Any]) -> bytes:
             figure = np.ravel(drawn)[0].figure
             width, height = figure.get_size_inches()
             if figure.get_layout_engine() is None:
-                figure.subplots_adjust(left=0.19, bottom=0.19)  # a corner plot
+                figure.subplots_adjust(left=0.21, bottom=0.21)  # a corner plot
                 height *= COLUMN_WIDTH / width
             else:
                 height *= max(COLUMN_WIDTH / width, 0.9 * _PRINTED)

@@ -135,8 +135,21 @@ def analyse(
     (12.3, 'no-evidence')
     """
     request = Request(
-        *(planets, circular, indicators, stellar_mass, rotation_period, trend_degree, bin_hours),
-        *(exclude, transits, alpha, n_resamples, n_samples, max_steps, skip, rng),
+        planets=planets,
+        circular=circular,
+        indicators=indicators,
+        stellar_mass=stellar_mass,
+        rotation_period=rotation_period,
+        trend_degree=trend_degree,
+        bin_hours=bin_hours,
+        exclude=exclude,
+        transits=transits,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        n_samples=n_samples,
+        max_steps=max_steps,
+        skip=skip,
+        rng=rng,
     )
     count = checked_workers(workers, executor)
     reading = {"time": time, "value": value, "error": error, "instrument": instrument, "unit": unit}

@@ -22,11 +22,11 @@ _NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]\d+)?")
 _CLAUSE_END = re.compile(r"(?<=[.?]) (?=[A-Z'\d])|[:;] ")
 _REMEDY = re.compile(
     r"(?i:if|to|check|give|bin|remove|inspect|fit|use|raise|test|sample|set|pass|name|label|"
-    r"look|try|leave|add|see|choose|shorten|lower|state|compare|run|quote|trust|do)\b|.*(?:--|\w=)"
+    r"consider|mask|keep|look|try|leave|add|see|choose|shorten|lower|state|compare|run|quote|trust|do)\b|.*(?:--|\w=)"
 )
 # Times and periods are printed to at least five digits, and at least two decimals if large.
 _SAME_NUMBER = 1e-4
-_NEAR_ALIAS = 0.02
+_NEAR_ALIAS, _SAME_ROTATION = 0.02, 0.15
 
 
 def result_of(report: Json, step: str) -> Any:
@@ -78,8 +78,8 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
     """Return the one rotation period to quote, with its `error` if it was measured.
 
     `source` is "given", "fit", an indicator's name, "light curve" or "velocities". A period is
-    `tentative` unless it was given, or the fit measures it in more than the velocities and warns of
-    no other.
+    `tentative` unless it was given, or the fit measures it in more than the velocities and
+    nothing points to another.
     """
 
     def found(period: float, source: str, tentative: bool, error: Any = None) -> dict[str, Any]:
@@ -101,7 +101,9 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
         is_supported = given or is_photometry or len(fit["n_used"]) > 1
         is_supported = is_supported and min(fit["n_used"].values()) >= FEW_POINTS
         if is_supported and not doubts and row["error"] < period / 10:
-            return found(period, "fit", False, row["error"])
+            # The fit can take twice the indicator's period, rightly or wrongly.
+            differs = is_traced and abs(period / orbits["rotation_period"] - 1) > _SAME_ROTATION
+            return found(period, "fit", differs, row["error"])
         rough = found(period, "fit", True)
     if given:
         return found(given, "given", False)

@@ -295,12 +295,12 @@ class Analysis(Report):
         names = {"period": "period (d)", "semi_amplitude": f"K{unit}", "eccentricity": "e"}
         if any(planet.minimum_mass is not None for planet in self.planets):
             names["minimum_mass"] = "m sin i (Earths)"
-        return [[*names.values(), "FAP, Gaussian", "FAP, activity", "status"]] + [
+        return [["status", *names.values(), "FAP, Gaussian", "FAP, activity"]] + [
             [
+                status_of(one),
                 *(prose.measured(one[name], one[f"{name}_error"]) for name in names),
                 prose.chance(one["false_alarm_probability"]),
                 "-" if one["fap"] is None else prose.chance(one["fap"]),
-                status_of(one),
             ]
             for one in self._report["planets"]
         ]
@@ -325,6 +325,14 @@ class Analysis(Report):
             Text(self.paragraph),
             *self._step_lines(),
         ]
+
+    def _warnings(self) -> list[str]:
+        def origin(text: str) -> str:
+            own = (n for n, s in self.steps.items() if text in getattr(s.result, "warnings", ()))
+            is_read = text in self.series.source.warnings
+            return "" if is_read else next((f" of the step '{name}'" for name in own), "")
+
+        return [f"Warning{origin(text)}: {text}" for text in self.warnings]
 
     def _notes(self) -> list[str]:
         return [" ".join(self.series.source.notes)] * bool(self.series.source.notes)

@@ -89,8 +89,7 @@ def _taken(name: str, call: Call, command: str | None) -> Step:
 
 def _is_superseded(step: str, warning: str, request: Request) -> bool:
     """The search warns that its errors are rough, and advises the joint fit that follows it."""
-    is_search = step in ("planets", "false_alarms")
-    return is_search and "n_samples=" in warning and "fit" not in request.skip
+    return step != "fit" and "n_samples=" in warning and "fit" not in request.skip
 
 
 def _sentence(words: str) -> str:

@@ -168,7 +168,7 @@ class Planner:
         for name in followed(tested.to_dict()):
             by_kind.setdefault(_family(name), name)
         names = list(by_kind.values())[: 1 + (self._epochs() <= _FEW_POINTS)]
-        source = getattr(self.results.get("planets"), "rotation_source", None)
+        source = getattr(self.results.get("planets"), "rotation_source", "")
         if names:
             choice = f"The fit includes {joined(names)}, which the velocities follow most clearly."
         elif source in star.indicators:
