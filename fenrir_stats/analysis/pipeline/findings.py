@@ -120,7 +120,7 @@ def _is_of_a_planet(warning: str, fit: Json) -> bool:
 
 def planets_of(report: Json) -> list[dict[str, Any]]:
     """Return each planet's elements, from the joint fit if there is one, and its verdict."""
-    if not (orbits := result_of(report, "planets")):
+    if not (orbits := result_of(report, "planets") or result_of(report, "fit")):
         return []
     fit, judged = result_of(report, "fit"), result_of(report, "false_alarms")
     candidates = judged["periodogram"]["candidates"] if judged else []

@@ -168,7 +168,7 @@ def _fit(report: Json) -> Iterator[str]:
     elif warnings_of(report, "fit", "not_converged"):
         yield "The fit stopped short of what we required, so the errors are provisional."
     if (mass := report["settings"]["stellar_mass"]) and fit["planets"]:
-        yield f"The masses assume a star of {measured(*mass)} solar masses."
+        yield f"We adopted a stellar mass of {measured(*mass)} times the Sun's."
     yield from _quoted(report, "fit", "assumed", "poor_fit")
 
 

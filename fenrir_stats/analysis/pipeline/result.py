@@ -282,7 +282,7 @@ class Analysis(Report):
 
     def _answer(self) -> list[Block]:
         sentences = [] if self._complete else ["This analysis is not finished."]
-        if self.orbits is not None:
+        if self.orbits is not None or self.planets:
             sentences.append(planets_in_words(self._report["planets"]))
         if rotation := self._report["rotation"]:
             verb = "may turn" if rotation["tentative"] else "turns"

@@ -87,20 +87,24 @@ class Planner:
         star, request, orbits = self.star, self.request, self.results.get("planets")
         if star.kind == OTHER:
             raise NotApplicable("The model is fitted to velocities or to a light curve.")
-        if "planets" in self.failed:
+        if "planets" in self.failed and request.planets == AUTO:
             raise NotApplicable("Without the orbits, it would take the planets for activity.")
         data, choices = self._fitted_channels()
         options = {name: one for name, one in self._removal().items() if name != "trend_degree"}
         options |= {"rotation_period": request.rotation_period, **self._orbits()}
+        if "planets" in self.failed:
+            # A posterior can hold an orbit that least squares cannot, such as a very long one.
+            options |= {"planets": request.planets, "circular": request.circular}
+        count = len(options.get("planets", ()))
         if orbits is not None and orbits.rotation_source in star.indicators:
             # A guide would also change the search of the single command, and a prior does not.
             period = orbits.rotation_period
             ends = (float(rounded(x)) for x in (period / GUIDE_FACTOR, period * GUIDE_FACTOR))
             options["priors"] = {"rotation_period": stats.loguniform(*ends)}
-        if orbits:
+        if count:
             options |= {"stellar_mass": request.stellar_mass, "n_samples": request.n_samples}
-        if orbits and request.n_samples:
-            size = len(data) * self._epochs() + _POINTS_AN_ORBIT * len(orbits)
+        if count and request.n_samples:
+            size = len(data) * self._epochs() + _POINTS_AN_ORBIT * count
             options["max_steps"] = request.max_steps or max(
                 round(_CHAIN_WORK // size, -2), _FEWEST_STEPS
             )

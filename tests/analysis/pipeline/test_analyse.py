@@ -156,6 +156,9 @@ def test_a_failed_step_says_why_and_an_interruption_loses_nothing(tmp_path, monk
     assert result.fit is None and "could not complete the search" in result.paragraph
     assert "No planets were removed" in result.paragraph
 
+    given = fs.analyse(noise(), planets=[7.7], n_samples=0, **only("planets", "fit"))
+    assert given.planets[0].period == given.fit.planets[0].period and given.orbits is None
+
     monkeypatch.setattr(steps, "fit", interrupt)
     with pytest.raises(KeyboardInterrupt):
         fs.analyse(noise(), planets=[], output_dir=tmp_path, **QUICK)
