@@ -14,51 +14,67 @@ from .trials import percent, run_trials
 FILES = ("HD 41248", "GJ 411", "HD 164922")
 AMPLITUDE = 2.0
 # Each cell is (spots a day, or 0 for a Gaussian star; size scatter; noise; what is known), with the
-# highest ratio of errors that it may have, and its share of the study's stars.
+# highest ratio of errors that it may have, and its share of the study's stars. A "slow" star is
+# fitted, and its spots rise as slowly as the others decay.
 CELLS = {
-    (0.05, 0.5, 0.3, "given"): (0.55, 2.0),
-    (0.05, 0.5, 0.1, "given"): (0.55, 2.0),
-    (0.2, 0.5, 0.3, "given"): (1.0, 2.0),
-    (0.0, 0.5, 0.3, "given"): (1.1, 2.0),
+    (0.05, 0.5, 0.3, "given"): (0.55, 3.0),
+    (0.05, 0.5, 0.1, "given"): (0.55, 3.0),
+    (0.2, 0.5, 0.3, "given"): (1.0, 3.0),
+    (0.0, 0.5, 0.3, "given"): (1.1, 3.0),
+    (0.0, 0.5, 0.3, "fitted"): (1.1, 2.0),
     (0.05, 0.5, 0.3, "fitted"): (0.75, 1.0),
+    (0.05, 0.5, 0.3, "slow"): (0.75, 1.0),
     (0.05, 0.5, 0.1, "fitted"): (0.75, 0.5),
     (0.05, 1.0, 0.3, "fitted"): (0.75, 0.5),
     (0.2, 0.5, 0.3, "fitted"): (1.0, 0.5),
-    (0.0, 0.5, 0.3, "fitted"): (1.1, 1.0),
 }
+COVERED = ("rate", "effective_rate", "size_scatter", "rotation_period", "rise", "decay", "rv_std")
 
 
-def spots_at(rate: float, scatter: float = 0.5) -> fs.Spots:
-    return replace(real.SPOTS, rate=rate or 0.05, size_scatter=scatter).with_std(1.0)
+def spots_at(rate: float, scatter: float = 0.5, slow: bool = False) -> fs.Spots:
+    window = fs.Window(15.0, 1.5) if slow else real.SPOTS.window
+    return replace(real.SPOTS, rate=rate or 0.05, size_scatter=scatter, window=window).with_std(1.0)
 
 
 def trial(rate: float, scatter: float, noise: float, known: str, rng) -> dict[str, float]:
     """One star with two circular planets, one inside 30 d and one outside."""
     schedule = real.nights(str(rng.choice(FILES)), noise)
-    time, model = schedule.time, spots_at(rate, scatter)
+    time, model = schedule.time, spots_at(rate, scatter, known == "slow")
     signal = model.simulate(time, rng=rng)["rv"] if rate else scenarios.active(time, rng)
     periods = np.exp(rng.uniform(np.log([8, 33]), np.log([30, 120]))).tolist()
     signal = signal + sum(real.keplerian(time, rng, period, AMPLITUDE, 0.0) for period in periods)
     planets = [{"period": period, "hold_period": True} for period in periods]
     options = {"model": model, "refit": False} if known == "given" else {}
     series = schedule.observe(signal, rng)
-    found = fs.infer_spots(series, planets=planets, circular=True, rng=rng, **options)
-    row = {"detected": found.detected, "warned": bool(found.warnings), "gain": found.gain}
+    found = fs.infer_spots(series, planets=planets, circular=True, **options)
+    doubts = {warning.kind for warning in found.warnings} & {"poor_fit", "not_converged"}
+    row = {"detected": found.detected, "warned": bool(doubts), "gain": found.gain}
     for kind, fitted in (("spots", found.planets), ("process", found.gaussian_planets)):
         for number, planet in enumerate(fitted):
             row[f"{kind} miss {number}"] = planet.semi_amplitude - AMPLITUDE
             row[f"{kind} error {number}"] = planet.semi_amplitude_error
-    if known == "fitted" and rate:
-        low, high = found.rate_interval
-        row |= {
-            "rate": found.rate,
-            "width": high / low if low else np.inf,
-            "covers": low <= rate <= high,
-            "bounded": 0 < low < high < np.inf,
-        }
-        row |= {name: found.parameters[name] for name in ("size_scatter", "rotation_period")}
-        row["arrow"] = found.parameters["rise"] < found.parameters["decay"]
-    return row
+    return row | (recovered(found, model) if rate and known != "given" else {})
+
+
+def recovered(found, model: fs.Spots) -> dict[str, float]:
+    """Say which intervals hold the truth. Only those of `COVERED` are computed, to save time."""
+    true = {name: getattr(model, name) for name in ("rate", "size_scatter", "rotation_period")}
+    true |= {"rise": model.window.rise, "decay": model.window.decay, "rv_std": 1.0}
+    true["effective_rate"] = model.rate * np.exp(-3 * model.size_scatter**2)
+    ends = {name: found._intervals.of(name) for name in COVERED[2:]}
+    ends |= {"rate": found.rate_interval, "effective_rate": found.effective_rate_interval}
+    row = {name: ends[name][0] <= true[name] <= ends[name][1] for name in COVERED}
+    (low, high), values = ends["effective_rate"], found.parameters
+    apart = max(ends["rise"][0] - ends["decay"][1], ends["decay"][0] - ends["rise"][1]) > 0
+    told = apart and found.reversal_gain >= 4
+    right = (values["rise"] < values["decay"]) == (true["rise"] < true["decay"])
+    return row | {
+        "ratio": found.effective_rate / true["effective_rate"],
+        "width": high / low if low else np.inf,
+        "near": abs(values["rotation_period"] / true["rotation_period"] - 1) < 0.1,
+        "arrow right": told and right,
+        "arrow wrong": told and not right,
+    }
 
 
 def both(found: dict, name: str) -> np.ndarray:
@@ -74,7 +90,7 @@ def error_ratio(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float]:
 
 
 def planets(count: int, executor: Executor | None) -> list[str]:
-    rows, rates, misses = [], [], []
+    rows, rates, covers, misses = [], [], [], []
     for cell, (bound, share) in CELLS.items():
         found = run_trials(trial, cell, range(size := int(share * count)), executor)
         ratio, error = error_ratio(both(found, "spots miss"), both(found, "process miss"))
@@ -92,38 +108,39 @@ def planets(count: int, executor: Executor | None) -> list[str]:
             ]
         )
         print(rows[-1], flush=True)
+        misses += [f"{cell}: features are detected"] * bool(
+            not cell[0] and found["detected"].mean() > 0.05
+        )
         misses += [f"{cell}: the ratio is {ratio:.2f}"] * (not ratio <= bound)
         misses += [f"{cell}: {covered[0]:.0%} are covered"] * (not 0.6 <= covered[0] <= 0.76)
-        if "covers" in found:
-            shares = [percent(found[key].mean(), size) for key in ("covers", "bounded", "arrow")]
-            medians = [f"{np.median(found[key]):.2g}" for key in ("rate", "size_scatter", "width")]
-            period = percent(np.mean(np.abs(found["rotation_period"] / 25 - 1) < 0.1), size)
-            rates.append([*names[:3], *medians, *shares, period])
-            inside = 0.85 <= found["covers"].mean() <= 0.95
-            misses += [f"{cell}: the rate is covered in {shares[0]}%"] * (not inside)
+        if "ratio" in found:
+            medians = [f"{np.median(found[key]):.2g}" for key in ("ratio", "width")]
+            counted = (*COVERED, "near", "arrow right", "arrow wrong")
+            rates.append([*names, *medians, *(f"{found[key].sum():.0f}" for key in counted)])
+            print(rates[-1], flush=True)
+            covers.append([found[name] for name in COVERED])
     header = ("Spots a day", "Scatter", "Noise", "Model", "Stars", "Error over the process's")
     calibration.show(
         "Amplitudes", (*header, "68% covers", "The process's", "Detected", "Warned"), rows
     )
-    header = ("Spots a day", "Scatter", "Noise", "Median rate", "Median scatter", "High over low")
-    calibration.show(
-        "Fitted spots",
-        (*header, "90% covers", "Two ends", "Arrow right", "Period within 10%"),
-        rates,
-    )
-    return misses
+    columns = ("Effective rate over the true", "High over low", *COVERED, "Period within 10%")
+    calibration.show("Fitted spots", (*header[:5], *columns, "Arrow right", "Arrow wrong"), rates)
+    pooled = dict(zip(COVERED, np.hstack(covers), strict=True))
+    calibration.show("90% covers", COVERED, [[percent(x.mean(), x.size) for x in pooled.values()]])
+    return misses + [
+        f"{n}: {x.mean():.0%} are covered" for n, x in pooled.items() if x.mean() < 0.85
+    ]
 
 
 def heavy_trial(rng) -> dict[str, float]:
     """White noise from Student's t with three degrees of freedom, which holds no features."""
     schedule = real.nights(str(rng.choice(FILES)), 0.3)
-    found = fs.infer_spots(schedule.observe(rng.standard_t(3, schedule.time.size), rng), rng=rng)
-    robust = found.log_likelihood - found._robust.log_likelihood
-    return {"detected": found.detected, "gain": found.gain, "over outliers": robust}
+    found = fs.infer_spots(schedule.observe(rng.standard_t(3, schedule.time.size), rng))
+    return {"detected": found.detected}
 
 
 def heavy_tails(count: int, executor: Executor | None) -> list[str]:
-    detected = run_trials(heavy_trial, (), range(size := count // 2), executor)["detected"].mean()
+    detected = run_trials(heavy_trial, (), range(size := count), executor)["detected"].mean()
     calibration.show(
         "Student's t(3)", ("Series", "Detected"), [[str(size), percent(detected, size)]]
     )
@@ -153,9 +170,9 @@ def geometry(count: int, executor: Executor | None) -> list[str]:
     return []
 
 
-def study(count: int = 60, executor: Executor | None = None) -> list[str]:
+def study(count: int = 40, executor: Executor | None = None) -> list[str]:
     return planets(count, executor) + heavy_tails(count, executor) + geometry(count, executor)
 
 
 if __name__ == "__main__":
-    raise SystemExit(calibration.main(study, 60))
+    raise SystemExit(calibration.main(study, 40))

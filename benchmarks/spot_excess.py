@@ -1,117 +1,115 @@
-"""Fit the three constants of the correction to expectation propagation, and check what it leaves.
+"""Fit the constants of the correction to expectation propagation, and check what it leaves.
 
 A true log likelihood has a slope that averages 0 at the true parameters. The constants are those
-that bring the mean slope in ln rate nearest to 0, in units of its scatter from star to star. The
-level is not fitted. It is checked against Gaussian stars of the same covariance, by the identity
-that any true likelihood ratio obeys (Bennett's acceptance ratio).
+that bring the mean slopes nearest to 0, in units of their scatter from star to star. The level is
+not fitted: the detection threshold is checked on Gaussian stars by `spot_calibration`.
+
+With ``--largest Z`` the features' sizes stop at another score than `LARGEST_SIZE`.
 """
 
-import itertools
-from concurrent.futures import Executor
+import argparse
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
+from scipy.stats import qmc
 
+import fenrir_stats as fs
+from fenrir_stats.analysis.spots.marginal import propagation
 from fenrir_stats.analysis.spots.marginal.excess import CONSTANTS, excess_of
-from fenrir_stats.analysis.spots.marginal.linear_model import Conditional, LinearModel
-from fenrir_stats.analysis.spots.marginal.propagation import nearly_settled
-from fenrir_stats.analysis.spots.refit.orbits import MergedOrbits
-from fenrir_stats.analysis.spots.refit.parameters import Parameters
-from fenrir_stats.analysis.spots.refit.search import Search, process_of, simulated
-from fenrir_stats.preprocess.options import Preprocessing
-from fenrir_stats.preprocess.reduction import Reduction
+from fenrir_stats.analysis.spots.marginal.grid import make_grid
+from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel, Observations
+from fenrir_stats.analysis.spots.refit.family import SpotFamily
 
-from . import calibration
 from . import real_epochs as real
+from .calibration import show
 
-FILES = ("HD 41248", "GJ 411", "HD 164922")
-RATES, SCATTERS, NOISES = (0.02, 0.06, 0.2, 0.7, 2.5), (0.3, 0.9), (0.15, 0.5)
-# The level can be checked only where spotted and Gaussian stars overlap.
-LEAST_RATE_FOR_LEVEL = 0.5
-
-
-def measure(job: tuple) -> dict:
-    """Return the uncorrected slopes and gains of stars of one kind, at their true values."""
-    number, (rate, scatter, noise), count = job
-    rng = np.random.default_rng([number, count])
-    schedule = real.nights(FILES[number % len(FILES)], noise)
-    model = replace(real.SPOTS, rate=rate, size_scatter=scatter).with_std(1.0)
-    series = schedule.observe(model.simulate(schedule.time, rng=rng)["rv"], rng)
-    data = MergedOrbits({"rv": Reduction(series, Preprocessing())}, "rv")
-    parameters = Parameters(model, data.channels(()), [0.0] * len(series.instruments))
-    values, star = parameters.start, parameters.star(parameters.start)
-    observations = data.observations((), values)
-    excess = excess_of(LinearModel(observations, star))
-    search = Search(parameters, observations, excess)
-
-    def swept(value):
-        sweep = nearly_settled(LinearModel(observations.with_values(value), star))
-        return sweep, sweep.level - Conditional(sweep.model, None).log_likelihood
-
-    found = [swept(value) for value in simulated(parameters, observations, values, count, rng)]
-    slopes = [search.slope(values, s, ["rate"]).gradient[0] for s, _ in found if not s.is_lost]
-    row = {"excess": excess, "star": star, "gains": np.array([gain for _, gain in found])}
-    if rate > LEAST_RATE_FOR_LEVEL:
-        normals = rng.standard_normal((count, len(series)))
-        twins = process_of(parameters, observations, values).colour(normals)
-        row["twins"] = np.array([swept(value)[1] for value in twins])
-    return row | {"slopes": np.add(slopes, slope_of(row, CONSTANTS))}
+NAMES = ("rate", "size_scatter", "rv_std", "rise", "decay", "rv_jitter", "gaussian_share")
+NUDGE = 1e-5
 
 
-def slope_of(row: dict, constants) -> float:
-    excess, star = row["excess"], row["star"]
-    return (
-        excess(star._replace(rate=star.rate * 1.001), constants) - excess(star, constants)
-    ) / 1e-3
+def kind_of_star(number: int, draw: np.ndarray) -> tuple[fs.Spots, np.ndarray, np.ndarray, float]:
+    """Return spots, epochs, errors and a Gaussian share. A third are light curves."""
+    alive, noise, life = np.exp(np.log([0.15, 0.08, 8]) + draw[:3] * np.log([50, 10, 4]))
+    scatter, window = 0.25 + 0.85 * draw[3], fs.Window(life / 8, 7 * life / 8)
+    rate = alive / life * np.exp(3 * scatter**2)
+    spots = replace(real.SPOTS, rate=rate, size_scatter=scatter, window=window)
+    if number % 3 == 2:
+        time, spots = np.arange(240.0), replace(spots, channels={"rv": fs.Flux(-1.0)})
+        error = np.full(time.size, noise)
+    else:
+        schedule = real.nights(("GJ 411", "HD 41248")[number % 3], noise)
+        time, error = schedule.time, schedule.error
+    return spots.with_std(1.0), time, error, 0.3 * (number % 4 == 3) * draw[4]
 
 
-def pulls(rows: list[dict], constants) -> np.ndarray:
-    """Return each kind's mean slope after the correction, over the slope's scatter."""
-    return np.array(
-        [(r["slopes"].mean() - slope_of(r, constants)) / r["slopes"].std() for r in rows]
+def nudged(values: dict, name: str) -> dict:
+    """Change one value, and with the scatter the rate too, so that the effective rate stays."""
+    moved = values | {name: values[name] + NUDGE * max(values[name], 0.01)}
+    growth = np.exp(3 * (moved["size_scatter"] ** 2 - values["size_scatter"] ** 2))
+    return moved | {"rate": moved["rate"] * growth}
+
+
+def measure(number: int, draw: np.ndarray, count: int) -> list[tuple]:
+    """Return for stars of one kind the changes of the evidence, and all that the excess needs."""
+    rng, (spots, time, error, share) = (
+        np.random.default_rng([1, number]),
+        kind_of_star(number, draw),
     )
+    jitter, grid, rows = 0.7 * np.median(error), make_grid(time, spots.window.lifetime), []
+    crowded = replace(spots, rate=30.0, size_scatter=0.0).with_std(1.0)
+    signals = (1 - share) ** 0.5 * spots.simulate(time, size=count, rng=rng)["rv"]
+    signals += share and share**0.5 * crowded.simulate(time, size=count, rng=rng)["rv"]
+    for signal in signals:
+        value = signal + np.hypot(0.7 * error, jitter) * rng.standard_normal(time.size)
+        data = {"rv": fs.Series(time, value - value.mean(), 0.7 * error)}
+        family = SpotFamily(spots, data, [jitter], faculae=False)
+        observations = Observations(data, np.vstack([0 * time + 1, time - time.mean()]), grid)
+        true = family.start | {"gaussian_share": share}
+        values = [true, *(nudged(true, name) for name in NAMES)]
+        models = [LinearModel(observations, family.star(one)) for one in values]
+        posterior, excess = propagation.propagate(models[0]), excess_of(models[0])
+        changes = [posterior.change_at(model)[0] for model in models[1:]]
+        informations = [excess.information(model) for model in models]
+        rows.append((changes, informations, excess, [model.star for model in models]))
+    return rows
 
 
-def true_excess(row: dict) -> float:
-    """Return the constant whose removal makes the gains a log likelihood ratio."""
+def pulls(kinds: list[list[tuple]], constants) -> np.ndarray:
+    """Return each kind's mean slopes after the correction, over their scatter."""
 
-    def imbalance(level: float) -> float:
-        return (
-            special.expit(level - row["gains"]).mean() - special.expit(row["twins"] - level).mean()
-        )
+    def corrected(changes, informations, excess, stars):
+        amounts = np.multiply(informations, [excess.share(star, constants) for star in stars])
+        return changes - (amounts[1:] - amounts[0])
 
-    return optimize.brentq(imbalance, -100, 100)
+    slopes = np.array([[corrected(*star) for star in kind] for kind in kinds])
+    return slopes.mean(axis=1) / slopes.std(axis=1, ddof=1)
 
 
-def report(rows: list[dict], cells: list[tuple]) -> list[str]:
-    best = optimize.least_squares(lambda x: pulls(rows, np.exp(x)), np.log(CONSTANTS))
-    choices = {"None": (0.0, 1.0, 1.0), "In use": CONSTANTS, "Fitted now": np.exp(best.x)}
-    table = [
-        [name, *(f"{x:.3g}" for x in own), f"{np.sqrt(np.mean(pulls(rows, own) ** 2)):.2f}"]
-        for name, own in choices.items()
-    ]
-    header = ("Correction", "Height", "Onset", "Levelling", "Mean slope over its scatter, rms")
-    calibration.show(f"Sampling alone gives {len(rows[0]['gains']) ** -0.5:.2f}", header, table)
-    table = [
+def measured(kinds: int, count: int) -> list[list[tuple]]:
+    return [measure(n, draw, count) for n, draw in enumerate(qmc.Halton(5, seed=0).random(kinds))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kinds", type=int, default=48)
+    parser.add_argument("--stars", type=int, default=12, help="of each kind")
+    parser.add_argument("--largest", type=float, default=propagation.LARGEST_SIZE)
+    arguments = parser.parse_args()
+    propagation.LARGEST_SIZE = arguments.largest
+    kinds = measured(arguments.kinds, arguments.stars)
+    best = optimize.least_squares(lambda x: pulls(kinds, x).ravel(), CONSTANTS, loss="soft_l1").x
+    rows = [
         [
-            *map(str, cell),
-            *(f"{pulls([row], own)[0]:.2f}" for own in choices.values()),
-            f"{row['excess'](row['star']):.1f}",
-            f"{true_excess(row):.1f}" if "twins" in row else "",
+            name,
+            ", ".join(f"{x:.2g}" for x in own),
+            *(f"{x:.2f}" for x in np.sqrt(np.mean(pulls(kinds, own) ** 2, axis=0))),
         ]
-        for cell, row in zip(cells, rows, strict=True)
+        for name, own in {"None": (0, 1, 0, 0), "In use": CONSTANTS, "Fitted now": best}.items()
     ]
-    header = ("Spots a day", "Scatter", "Noise", *choices, "Level in use", "Level measured")
-    calibration.show("Each kind of star", header, table)
-    return []
-
-
-def study(count: int = 60, executor: Executor | None = None) -> list[str]:
-    cells = list(itertools.product(RATES, SCATTERS, NOISES))
-    jobs = [(number, cell, count) for number, cell in enumerate(cells)]
-    return report(list((executor.map if executor else map)(measure, jobs)), cells)
+    title = f"Mean slope over its scatter, rms; sampling alone gives {arguments.stars**-0.5:.2f}"
+    show(title, ("Correction", "Constants", *NAMES), rows)
 
 
 if __name__ == "__main__":
-    raise SystemExit(calibration.main(study, 60))
+    main()

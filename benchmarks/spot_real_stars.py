@@ -1,10 +1,9 @@
-"""`infer_spots` on data that our model did not make: another group's simulator, and the Sun."""
+"""`infer_spots` on data that our model did not make: another group's simulator, and real stars."""
 
 import warnings
-from datetime import date
+from pathlib import Path
 
 import numpy as np
-from scipy.stats import spearmanr
 
 import fenrir_stats as fs
 from fenrir_stats.preprocess.binning import make_bins
@@ -14,6 +13,14 @@ from .real_epochs import FOLDER
 from .spot_calibration import error_ratio
 
 PERIODS = np.geomspace(8, 120, 24)
+ACTIVE = (
+    ["stars/corot7_harps_kima.txt"],
+    ["stars/k2-100_pyaneti_stacked.dat"],
+    ["stars/k2-131_radvel.txt"],
+    ["stars/hd41248_harps_drs.rdb"],
+    ["young/k2-233_pyaneti.dat"],
+    ["young/TOI1807_RV_s01_PyORBIT.dat", "young/TOI1807_RV_s02_PyORBIT.dat"],
+)
 # The highest error over the Gaussian process's, and over the error bar.
 MOST_ERROR, MOST_UNDERSTATED = {"Challenge": 0.8, "Sun": 0.9}, 1.3
 
@@ -58,49 +65,34 @@ def injections(series: fs.Series, spots, rng) -> np.ndarray:
     return np.array(rows)
 
 
-def sunspot_areas() -> tuple[np.ndarray, np.ndarray]:
-    rows = np.loadtxt(FOLDER / "sun" / "sunspot_area_2015_2018.txt", skiprows=1)
-    days = [date(*map(int, row[:3])).toordinal() - date(1858, 11, 17).toordinal() for row in rows]
-    return np.array(days) + 1.0, rows[:, 3]
-
-
-def feature_area(spots, time: np.ndarray, shift: float = 0.0) -> np.ndarray:
-    """The projected area of the probable features, or of the same ones `shift` days later."""
-    table, values = spots.features, spots.parameters
-    age = time[:, None] - shift - table["time"]
-    angle = np.radians(table["longitude"]) + 2 * np.pi * age / values["rotation_period"]
-    tilt, place = np.radians([values["inclination"], values["latitude"]])
-    facing = np.cos(tilt) * np.sin(place) + np.sin(tilt) * np.cos(place) * np.cos(angle)
-    window = fs.Window(values["rise"], values["decay"])(age)
-    return (window * np.maximum(facing, 0)) @ (table["size"] * table["probability"])
-
-
-def against_indices(sun: fs.Series, spots) -> None:
-    """Print rank correlations, with a running mean over 81 d removed to leave out the cycle."""
-    index = fs.read(FOLDER / "sun" / "harpsn_daily497.txt", value="RHK")
-    rows = []
-    for name, (time, value) in {
-        "Sunspot area": sunspot_areas(),
-        "R'HK": (index.time, index.value),
-    }.items():
-        nearest = np.abs(time[:, None] - sun.time).argmin(axis=1)
-        seen = np.abs(time - sun.time[nearest]) < 0.6
-        time, value, velocity = time[seen], value[seen], sun.value[nearest[seen]]
-        near = np.abs(time[:, None] - time) < 40.5
-
-        def correlation(curve, near=near, value=value):
-            return spearmanr(*(x - near @ x / near.sum(axis=1) for x in (curve, value))).statistic
-
-        shifts = np.concatenate([np.arange(40, 200, 1.0), -np.arange(40, 200, 1.0)])
-        chance = np.std([correlation(feature_area(spots, time, shift)) for shift in shifts])
-        curves = feature_area(spots, time), spots.predict(time).mean, velocity
-        found = *map(correlation, curves), chance
-        rows.append([name, str(time.size), *(f"{x:.2f}" for x in found)])
-    show(
-        "The Sun's indices",
-        ("Index", "Days", "Features", "Predicted activity", "Velocities", "Features, shifted"),
-        rows,
-    )
+def survey() -> None:
+    """Print what the features gain on the quiet HARPS stars and on active ones, planets found."""
+    for kind, paths in {"Quiet": sorted(FOLDER.glob("harps/*.dat")), "Active": ACTIVE}.items():
+        rows = []
+        for path in paths:
+            series = (
+                fs.read([FOLDER / name for name in path]) if kind == "Active" else fs.read(path)
+            )
+            spots = fs.infer_spots(
+                series, planets="auto", bin_hours=24 if kind == "Quiet" else None
+            )
+            pairs = zip(spots.planets, spots.gaussian_planets, strict=True)
+            ratios = [a.semi_amplitude_error / b.semi_amplitude_error for a, b in pairs]
+            rows.append(
+                [
+                    Path(path[0] if kind == "Active" else path).stem,
+                    f"{spots.gain:.1f}",
+                    "yes" if spots.detected else "no",
+                    f"{np.median(ratios):.2f}" if ratios and spots.detected else "",
+                    ", ".join(sorted({warning.kind for warning in spots.warnings})),
+                ]
+            )
+            print(rows[-1], flush=True)
+        show(
+            f"{kind} stars",
+            ("Star", "Gain", "Detected", "Error bar over the process's", "Warnings"),
+            rows,
+        )
 
 
 def main() -> int:
@@ -108,7 +100,7 @@ def main() -> int:
     sun, rows, misses = fs.read(FOLDER / "sun" / "harpsn_daily567.csv"), [], []
     for name, series in {"Challenge": challenge(), "Sun": sun}.items():
         spots = fs.infer_spots(series)
-        print(spots, flush=True)
+        print(repr(spots), flush=True)
         (ours, theirs), errors = injections(series, spots, np.random.default_rng(0)).transpose(
             3, 2, 0, 1
         )
@@ -127,7 +119,7 @@ def main() -> int:
         ("Data", "Error over the process's", "Over its error bar", "The process's"),
         rows,
     )
-    against_indices(sun, spots)
+    survey()
     print("\n" + ("\n".join(f"Missed: {miss}" for miss in misses) or "Every target is met."))
     return int(bool(misses))
 

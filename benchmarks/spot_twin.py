@@ -1,4 +1,4 @@
-"""The likelihood of the spots beside slow exact twins: enumeration, and a Gibbs sampler."""
+"""The likelihood of the spots beside a slow and exact twin, a Gibbs sampler."""
 
 from dataclasses import replace
 
@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 import fenrir_stats as fs
+from fenrir_stats.analysis.spots.marginal.excess import excess_of
 from fenrir_stats.analysis.spots.marginal.grid import make_grid
 from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel, Observations
-from fenrir_stats.analysis.spots.refit.parameters import Parameters
-from fenrir_stats.analysis.spots.refit.solution import settled
+from fenrir_stats.analysis.spots.marginal.propagation import propagate
+from fenrir_stats.analysis.spots.refit.family import SpotFamily
 
 from . import real_epochs as real
 from .calibration import show
@@ -28,36 +29,31 @@ class Dense:
         observed, star, time = model.observations, model.star, model.grid.time
         self.value, self.design = observed.value, observed.design
         self.columns = model.columns(time, observed.channel)
-        self.floor = self.process(model) - self.columns @ self.columns.T
-        expected = np.repeat(model.exposure.ravel() * star.rate, model.grid.longitudes)
+        self.floor = self.noise(model)
+        expected = model.exposure * star.rate
         scores, shares = np.polynomial.hermite_e.hermegauss(nodes)
         sizes = np.exp(star.size_scatter * scores - star.size_scatter**2 / 2)
-        unit = self.columns / np.sqrt(expected * np.exp(star.size_scatter**2))
+        unit = self.columns * np.sqrt(star.intensity / star.rate / np.exp(star.size_scatter**2))
         self.atoms = (unit[:, :, None] * sizes).reshape(len(time), -1)
         self.weights = np.outer(expected, shares / shares.sum()).ravel()
         self.target = self.value + unit @ expected
         self.projection, self.constant = self.restricted(self.floor)
 
     @staticmethod
-    def process(model: LinearModel) -> np.ndarray:
-        """The Gaussian process's covariance, from its formula."""
-        star, time, channel = model.star, model.grid.time, model.observations.channel
-        lag, (rise, decay) = time[:, None] - time, (star.window.rise, star.window.decay)
-        gap = np.abs(lag)
-        envelope = decay * np.exp(-gap / decay) - rise * np.exp(-gap / rise)
-        envelope *= (rise + decay) / (decay - rise) / 2
-        response = star.shapes.response[:, :, channel]
-        rotation = sum(
-            (1 + (k > 0)) * (own.T @ own.conj() * np.exp(2j * np.pi * k * lag / star.period)).real
-            for k, own in enumerate(response)
-        )
-        found = star.intensity * envelope * rotation
-        for term in star.others:
+    def noise(model: LinearModel) -> np.ndarray:
+        """The covariance of all but the features, from its formula."""
+        star, observed = model.star, model.observations
+        lag, channel = model.grid.time[:, None] - model.grid.time, observed.channel
+        found = np.diag(observed.epochs.error**2 + np.square(star.jitters)[observed.epochs.group])
+        for own, std, timescale in star.red_noises:
+            found += (
+                std**2 * np.outer(channel == own, channel == own) * np.exp(-abs(lag) / timescale)
+            )
+        for term in observed.held:
             for one, other in np.ndindex(channel.max() + 1, channel.max() + 1):
                 pair = np.outer(channel == one, channel == other)
                 found += pair * term.covariance(lag, other, one)
-        white = model.diagonal - model.observations.semiseparable(star.others)[0]
-        return found + np.diag(white + model.observations.epochs.error**2)
+        return found
 
     def restricted(self, covariance):
         """Return Π, and the log likelihood of values that the design fits exactly."""
@@ -75,24 +71,11 @@ class Dense:
         prior = np.append(np.log(self.weights), 0)[counts].sum(axis=1) - self.weights.sum()
         return prior + self.constant - 0.5 * np.sum(left @ self.projection * left, axis=1)
 
-    def enumerated(self) -> tuple[float, np.ndarray]:
-        """Return ln L and the mean signal, over every way to have up to three features."""
-        gram = self.atoms.T @ self.projection @ self.atoms
-        one = np.log(self.weights) + self.target @ self.projection @ self.atoms - np.diag(gram) / 2
-        single, pair = np.exp(one), np.exp(-gram)
-        linked = pair * single
-        two, three = single * linked.sum(axis=1), np.sum(linked @ linked * linked.T, axis=1)
-        # The n features are ordered, so each set is counted n! times.
-        firsts = np.array([single, two / 2, three / 6])
-        total = np.log1p(firsts.sum())
-        counts = np.arange(1, 4) @ firsts / np.exp(total)
-        return float(total + self.level(np.full((1, 1), -1))[0]), self.atoms @ counts
-
     def sampled(self, sweeps: int, rng) -> np.ndarray:
         """Return the atom in each slot after each sweep of a Gibbs sampler, less a burn-in."""
         slots = np.full(int(2 * self.weights.sum()) + 12, -1)
         filtered = self.projection @ self.atoms
-        own = np.log(self.weights) - 0.5 * np.einsum("ij,ij->j", self.atoms, filtered)
+        own = -0.5 * np.einsum("ij,ij->j", self.atoms, filtered)
         pull, rows, kept = self.target @ filtered, {}, []
 
         def row(atom):
@@ -100,12 +83,15 @@ class Dense:
                 rows[atom] = self.atoms[:, atom] @ filtered
             return rows[atom]
 
-        for _ in range(sweeps):
+        # The likelihood is brought in slowly, or the first features could lock in a wrong mode.
+        for weight in np.minimum(np.geomspace(0.02, 1e8, sweeps), 1):
             for slot, draw in enumerate(rng.random(len(slots))):
                 if slots[slot] >= 0:
                     pull, slots[slot] = pull + row(slots[slot]), -1
                 # With this weight on an empty slot, the number of features is Poisson.
-                level = np.append(own + pull, np.log(np.sum(slots < 0)))
+                level = np.append(
+                    np.log(self.weights) + weight * (own + pull), np.log(np.sum(slots < 0))
+                )
                 chances = np.cumsum(np.exp(level - level.max()))
                 if (atom := np.searchsorted(chances, draw * chances[-1])) < len(own):
                     pull, slots[slot] = pull - row(atom), atom
@@ -120,50 +106,37 @@ class Dense:
         return float(means.mean()), float(np.sqrt(means.var() + covariance[-1, -1]))
 
 
-def star(time, rate, noise, rng, longitudes=16, cells=8):
-    """Return the parameters and the observations of a star, with an offset and a sinusoid free."""
+def star(time, rate, noise, rng):
+    """Return the family and the observations of a star, with an offset and a sinusoid free."""
     spots = replace(real.SPOTS, rate=rate).with_std(1.0)
     value = spots.simulate(time, rng=rng)["rv"] + noise * rng.standard_normal(time.size)
     data = {"rv": fs.Series(time, value - np.median(value), noise)}
     design = np.vstack([np.ones(time.size), np.sin(2 * np.pi * time / rng.uniform(8, 60))])
-    grid = make_grid(time, spots.window.lifetime, spots.rotation_period, longitudes, cells)
-    return Parameters(spots, data, [0.0]), Observations(data, design, grid)
+    observations = Observations(data, design, make_grid(time, spots.window.lifetime))
+    return SpotFamily(spots, data, [0.0], faculae=False), observations
 
 
-def propagated(model: LinearModel) -> tuple[float, float, float]:
-    """Return ln L, and the mean and deviation of the last linear term."""
-    sweep, level, _ = settled(model)
-    upper = sweep.conditional.upper
-    return level, upper[-2, -1] / upper[-2, -2], 1 / abs(upper[-2, -2])
+def propagated(models: list[LinearModel]) -> np.ndarray:
+    """Return for each model ln L, and the mean and deviation of the last linear term."""
+    excess, rows = excess_of(models[0]), []
+    for model in models:
+        posterior = propagate(model)
+        level = posterior.log_evidence - excess.information(model) * excess.share(model.star)
+        upper = posterior.conditional.upper
+        rows.append([level, upper[-2, -1] / upper[-2, -2], 1 / abs(upper[-2, -2])])
+    return np.array(rows)
 
 
-def changed(parameters, observations, factors) -> LinearModel:
-    values = {name: x * factors.get(name, 1) for name, x in parameters.start.items()}
-    return LinearModel(observations, parameters.star(values))
-
-
-def against_enumeration(rng) -> np.ndarray:
-    """Twelve nights of a star with half a feature in reach. Return (ours, exact) pairs."""
-    time = np.sort(rng.uniform(0, 12, 12))
-    parameters, observations = star(time, 0.005, 0.7, rng, longitudes=9, cells=3)
-    models = [changed(parameters, observations, factors) for factors in ({}, *CHANGES.values())]
-    ours = np.array([propagated(model) for model in models])
-    twins = [Dense(model, nodes=3) for model in models]
-    levels, signals = zip(*(twin.enumerated() for twin in twins), strict=True)
-    exact = [
-        levels[0],
-        *np.subtract(levels[1:], levels[0]),
-        twins[0].amplitude(signals[0][None])[0],
-    ]
-    mine = [ours[0, 0], *(ours[1:, 0] - ours[0, 0]), ours[0, 1]]
-    return np.array([mine, exact]) / [1, 1, 1, 1, ours[0, 2]]
+def changed(family, observations, factors) -> LinearModel:
+    values = {name: x * factors.get(name, 1) for name, x in family.start.items()}
+    return LinearModel(observations, family.star(values))
 
 
 def against_sampler(rng, sweeps: int = 700) -> np.ndarray:
     """Sixty nights in 150 d, at 0.05 features a day and a noise of 0.3."""
-    parameters, observations = star(np.sort(rng.uniform(0, 150, 60)), 0.05, 0.3, rng)
-    models = [changed(parameters, observations, factors) for factors in ({}, *CHANGES.values())]
-    ours = np.array([propagated(model) for model in models])
+    family, observations = star(np.sort(rng.uniform(0, 150, 60)), 0.05, 0.3, rng)
+    models = [changed(family, observations, factors) for factors in ({}, *CHANGES.values())]
+    ours = propagated(models)
     first, *others = (Dense(model) for model in models)
     slots = first.sampled(sweeps, rng)
     base = first.level(slots)
@@ -192,8 +165,6 @@ def table(title: str, names, trials) -> None:
 def main() -> None:
     rng, steps = np.random.default_rng(0), [f"Δ ln L: {name}" for name in CHANGES]
     amplitude = "A sinusoid's amplitude, in its errors"
-    trials = [against_enumeration(rng) for _ in range(20)]
-    table("Enumeration, 20 stars", ["ln L", *steps, amplitude], trials)
     trials = [against_sampler(rng) for _ in range(10)]
     table("Gibbs sampler, 10 stars", [*steps, amplitude, "Its error, over the exact"], trials)
 

@@ -56,13 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="star",
         help="the set of default priors (default star)",
     )
-    add(
-        "--prior",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="a number to hold, or a scipy distribution as in norm:27,0.5; may be repeated",
-    )
+    options.add_prior_argument(add)
     add(
         "--brightening",
         choices=("spot", "plage", "active_region"),
@@ -123,7 +117,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ..analysis.fitting.chains import predates_screening
     from ..analysis.fitting.fit import fit
 
-    priors = dict(map(_prior, arguments.prior))
+    priors = options.priors(arguments)
     data = read_channels(
         arguments, "rv" if arguments.photometry or predates_screening(chain) else None
     )
@@ -180,22 +174,3 @@ def _read_photometry(path: str, columns: dict[str, Any]) -> Any:
             "--photometry-value."
         )
     return series
-
-
-def _prior(text: str) -> tuple[str, Any]:
-    from scipy import stats
-
-    name, _, value = text.rpartition("=")
-    family, colon, numbers = value.rpartition(":")
-    try:
-        values = [float(each) for each in numbers.split(",")]
-        if name and not colon and len(values) == 1:
-            return name, values[0]
-        if name and isinstance(distribution := getattr(stats, family, None), stats.rv_continuous):
-            return name, distribution(*values)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(
-        f"Cannot read --prior {text!r}: write NAME=NUMBER, or NAME=DISTRIBUTION:ARGUMENTS with a "
-        "continuous distribution of scipy.stats, as in rotation_period=norm:27,0.5."
-    )

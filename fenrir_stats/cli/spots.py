@@ -4,6 +4,7 @@ MODEL, one is fitted first.
 examples:
   fenrir-stats spots star.rdb --planet 12.46 --circular --report spots.html
   fenrir-stats spots star.rdb star.toml --indicator rhk --output features.csv
+  fenrir-stats spots flux.csv --prior rotation_period=27
 """
 
 import argparse
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--channel", metavar="NAME", help="which of the model's the file holds")
     add_indicator_argument(parser, "use this column too; if MODEL lacks it, its response is fitted")
     options.add_trend_arguments(parser)
-    options.add_spot_model_arguments(parser, "model")
+    options.add_prior_argument(options.add_spot_model_arguments(parser, "model").add_argument)
     add = options.add_report_arguments(parser).add_argument
     add("--output", metavar="F.csv", help="save the table of features")
     add("--save-model", metavar="F.toml", help="save the fitted model")
@@ -43,7 +44,9 @@ def run(arguments: argparse.Namespace) -> int:
     chosen = options.spot_model_options(arguments)
     names = [None] if chosen["model"] is None else chosen["model"].channel_names
     data = read_channels(arguments, arguments.channel or ("rv" if "rv" in names else names[0]))
-    result = infer_spots(data, **chosen, **options.trend_options(arguments))
+    result = infer_spots(
+        data, priors=options.priors(arguments), **chosen, **options.trend_options(arguments)
+    )
     options.show(result, arguments)
     if arguments.output:
         write_atomic(arguments.output, result.to_csv())

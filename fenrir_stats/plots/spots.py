@@ -41,10 +41,10 @@ def draw_features(ax: Axes | None, features: Mapping[str, Floats], epochs: Float
 def draw_rate(ax: Axes | None, rate: Floats, level: Floats, interval: tuple[float, float]) -> Axes:
     """Draw the profile likelihood of the rate, over the rates that it allows."""
     ax = axes(ax, (6.4, 2.8))
-    ax.plot(rate, level, color=DATA)
+    ax.plot(rate, level, ".-", color=DATA)
     ends = np.clip(interval, rate[0], rate[-1])
     ax.axvspan(ends[0], ends[1], color=DATA, alpha=0.15, linewidth=0, label="90% interval")
-    ax.set(xscale="log", xlabel="new features a day", ylabel="ln L less its highest")
+    ax.set(xscale="log", xlabel="effective rate (features a day)", ylabel="ln p less its highest")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if rate[-1] < 300 * rate[0] else (1,)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)

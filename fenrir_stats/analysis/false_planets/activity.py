@@ -78,7 +78,7 @@ def fitted_activity(
         if solver.outliers and not turns:
             return own_noise(solver, orbits, noise)
         given = {start.velocity: solver.series}, solver.options, orbits, WarningLog(), guide
-        fit: Any = inference_from(start, *given, rng=rng, bin_dense=False)
+        fit: Any = inference_from(start, *given, thorough=False)
     if not (turns or fit.detected):
         return own_noise(solver, orbits, noise)._replace(kind="spots", spots=fit)
     fitted, spots = start_of(fit), fit.model.components[0]

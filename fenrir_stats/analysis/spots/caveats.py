@@ -1,112 +1,107 @@
 """When a fit of the spots should not be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 
 import numpy as np
 
-from ...errors import WarningText
-from .refit.solution import Solution
+from ...errors import Warn, listed
+from ...gp.outliers import most_outliers
+from ..star.priors import GUIDE_FACTOR
+from ..star.rotation import RIVAL_LOG_DEFICIT
+from .refit.solution import SAME_PERIOD, Solution
 
-_WANDER, _PROMISED = 2.0, 1.0
-# The range of the leave-one-out residuals' scatter, which is 1 for a model that is right.
-_SCATTERS = (0.6, 1.35)
-_MOST_OUTLIERS = 0.03
-_MOST_GAUSSIAN = 0.5
-_CLEARLY_WORSE = -5.0
-_ASTRAY = 10.0
+# The scatter of the leave-one-out residuals is 1 for a model that is right, give or take this.
+_SCATTER_MARGIN = 0.35
 
 
-def doubts(
-    solution: Solution, spotted: Solution, gain: float, loss: float, refit: bool
-) -> Iterator[str]:
-    """Yield the warnings about the `solution` that is reported, which may not be `spotted`.
-
-    `loss` is the log likelihood that the features' fit lost when its bias was taken off.
-    """
-    if loss > _ASTRAY:
-        yield WarningText(
-            f"The fit of the features has not converged: correcting its bias cost {loss:.0f} in "
-            "log likelihood, where a few is usual. Run it again with another seed.",
+def about_convergence(warn: Warn, solution: Solution) -> None:
+    if not solution.point.posterior.converged():
+        warn(
+            "The inference of the features has not converged, as can happen when they far outweigh "
+            "the noise. Treat the errors as rough, and compare the planets with the Gaussian "
+            "process's.",
             "not_converged",
         )
-    if spotted.is_lost and refit and solution is not spotted:
-        yield (
-            WarningText(
-                "The inference of the features has not converged, so the answer is the Gaussian "
-                "process's, and features are not ruled out. Try it with a model, or a rotation "
-                "period.",
-                "not_converged",
-            )
+    elif solution.best.promised > 1:
+        warn(
+            "The fit of the parameters has not converged: another step would still gain "
+            f"{solution.best.promised:.1f} in log likelihood. Run it again from this result.",
+            "not_converged",
         )
-    if solution.wander > _WANDER or solution.is_lost:
-        yield (
-            WarningText(
-                "The inference has not converged: its log likelihood still wanders by "
-                f"{solution.wander:.1f}, as it can when a few large features far outweigh the "
-                "noise. Treat the errors as rough, and compare the planets with the Gaussian "
-                "process's.",
-                "not_converged",
-            )
+
+
+def about_rotation(warn: Warn, solution: Solution, guide: float | None) -> None:
+    period = solution.point.values["rotation_period"]
+    rivals = {
+        f"{rival:.3g} d"
+        for other in solution.others
+        if abs(np.log((rival := other.point.values["rotation_period"]) / period)) > SAME_PERIOD
+    }
+    if rivals:
+        warn(
+            f"A rotation period of {' or '.join(sorted(rivals))} fits the features nearly as well "
+            f"as {period:.3g} d. If you know the period, give it.",
+            "ambiguous",
         )
-    if solution.promised > _PROMISED:
-        yield (
-            WarningText(
-                "The fit of the parameters has not converged: another step would still gain "
-                f"{solution.promised:.1f} in log likelihood. Run it again from this result.",
-                "not_converged",
-            )
+    if guide and abs(np.log(period / guide)) > 0.99 * np.log(GUIDE_FACTOR):
+        warn(
+            f"The rotation period, {period:.3g} d, has reached or left the end of the range about "
+            f"the {guide:g} d that you gave. If you are sure of that period, hold it with priors=.",
+            "ambiguous",
         )
+
+
+def about_bounds(warn: Warn, solution: Solution, names: Collection[str]) -> None:
+    """Warn of those of `names` that a prior stops. An end such as 0 jitter stops nothing."""
+    point, stopped = solution.point, []
+    space = point.objective.space
+    for one, at, low, high in zip(
+        space.free, point.coordinates, space.low, space.high, strict=True
+    ):
+        if one.name in names and min(at - low, high - at) < 1e-3 * (high - low):
+            end = one.support[int(high - at < at - low)]
+            natural = np.array(
+                [*one.limits, *(0.0, 90.0) * (one.name in ("inclination", "latitude"))]
+            )
+            floor = one.name == "gaussian_share" and end == one.support[0]
+            if not floor and np.abs(natural - end).min() > 1e-3 * one.scale * (not one.logarithmic):
+                stopped.append(f"{one.name} = {end:.3g}")
+    if stopped:
+        warn(
+            f"The fit stopped at a bound of its prior, at {listed(stopped)}, so the other "
+            "parameters may be making up for it. Widen it with priors=, or check the model.",
+            "ambiguous",
+        )
+
+
+def about_misfit(warn: Warn, solution: Solution, gain: float, refit: bool) -> None:
+    """Warn if the reported `solution` describes the data badly."""
     remedy = (
         "Look for a planet, a jump or a cycle that the model lacks."
         if refit
         else "Check the model's size and the error bars, or let them be fitted (refit=True)."
     )
-    chances = solution.outlier_chances
-    scatter = _left_out_scatter(solution)
-    margin = 3 / np.sqrt(2 * len(chances))
-    if not min(_SCATTERS[0], 1 - margin) <= scatter <= max(_SCATTERS[1], 1 + margin):
-        yield (
-            WarningText(
-                "The model describes the data badly: it misses each point, predicted from the "
-                f"others, by {scatter:.2g} times what it expects to. {remedy}",
-                "poor_fit",
-            )
+    (score, precision), outlying = solution.conditional.derivatives[1], solution.outliers
+    usable = ~outlying & (precision > 1e-9 * precision.max())
+    scatter = np.sqrt(np.mean(score[usable] ** 2 / precision[usable])) if usable.any() else np.inf
+    share = solution.point.values["gaussian_share"] * solution.point.posterior.prior.features
+    if abs(scatter - 1) > max(_SCATTER_MARGIN, 3 / np.sqrt(2 * score.size)):
+        reason = (
+            f"it misses each point, predicted from the others, by {scatter:.2g} times what it "
+            f"expects to. {remedy}"
         )
-    elif (count := int(np.sum(chances > 0.5))) > max(3, _MOST_OUTLIERS * len(chances)):
-        yield (
-            WarningText(
-                f"The model describes the data badly: it takes {count} of {len(chances)} points "
-                f"for outliers. {remedy}",
-                "poor_fit",
-            )
+    elif outlying.sum() > max(3, most_outliers(score.size) / 3, 0.01 * score.size):
+        reason = f"it takes {outlying.sum()} of {score.size} points for outliers. {remedy}"
+    elif share > 0.5:
+        reason = (
+            f"{share:.0%} of the activity's variance had to be left Gaussian, so the rate and the "
+            "features are rough."
         )
-    elif solution.sweep is not None and solution.values["gaussian_share"] > _MOST_GAUSSIAN:
-        yield (
-            WarningText(
-                f"The model describes the data badly: {solution.values['gaussian_share']:.0%} of "
-                "the activity's variance had to be left Gaussian, so the rate and the features are "
-                "rough.",
-                "poor_fit",
-            )
+    elif gain < -RIVAL_LOG_DEFICIT and not refit:
+        reason = (
+            f"its features lose {-gain:.1f} in log likelihood to its own Gaussian process. Its "
+            "rate is too low, or their shape is wrong."
         )
-    if gain < _CLEARLY_WORSE and not refit:
-        yield (
-            WarningText(
-                f"The model describes the data badly: its features lose {-gain:.1f} in log "
-                "likelihood to its own Gaussian process. Its rate is too low, or their shape is "
-                "wrong.",
-                "poor_fit",
-            )
-        )
-
-
-def _left_out_scatter(solution: Solution) -> float:
-    """Return the scatter of each point's miss, in its own deviations, without the outliers."""
-    count = len(solution.conditional.pivots)
-    sweep = solution.sweep
-    cavities = (sweep.precision, sweep.pull) if sweep else solution.conditional.site_likelihoods()
-    precision, pull = (part[-count:] for part in cavities)
-    usable = (solution.outlier_chances < 0.5) & (precision > 1e-9 * precision.max())
-    return (
-        float(np.sqrt(np.mean(pull[usable] ** 2 / precision[usable]))) if usable.any() else np.inf
-    )
+    else:
+        return
+    warn(f"The model describes the data badly: {reason}", "poor_fit")

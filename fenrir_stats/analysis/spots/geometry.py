@@ -1,5 +1,6 @@
 """The likelihood over the star's inclination and the latitude of its spots."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,13 +8,12 @@ import numpy as np
 
 from ..._checks import Floats, frozen, grid_axis
 from ...errors import InputError
+from ...inference.priors import Parameter, Space
 from ...report.document import Block, Text
 from ...report.result import Result, versioned
-from .marginal.excess import excess_of
-from .marginal.linear_model import LinearModel, Observations, Sites
-from .refit.parameters import Parameters, Values
-from .refit.search import Search
-from .refit.solution import Solution, settled
+from .refit.family import effective_rate
+from .refit.maximum import maximize
+from .refit.solution import Solution
 
 # Half the 90% point of a χ² with two degrees of freedom.
 _ALLOWED = 2.3
@@ -73,31 +73,22 @@ class GeometryLikelihood(Result):
         ]
 
 
-def geometry_likelihood(
-    parameters: Parameters,
-    observations: Observations,
-    solution: Solution,
-    refit: bool,
-    inclination: Any,
-    latitude: Any,
-) -> GeometryLikelihood:
-    """Put all spots at one latitude. The balance of the effects is refitted if `refit`."""
+def geometry_likelihood(solution: Solution, inclination: Any, latitude: Any) -> GeometryLikelihood:
+    """Put all spots at one latitude. The balance of the effects is refitted if it was fitted."""
     tilts = np.unique(grid_axis("inclination", inclination, 0, 180))
     places = np.unique(grid_axis("latitude", latitude, -90, 90))
-    ring = parameters.with_spots(replace(parameters.spots, latitude=0.0))
-    search = Search(ring, observations)
-    search.excess = excess_of(LinearModel(observations, parameters.star(solution.values)))
-    free = [name for name in ring.axes if name.endswith(("_std", "_angle", "opposite"))]
+    objective, best = solution.point.objective, solution.point.values
+    balance = ("_std", "_angle", "opposite")
+    held = {name: x for name, x in best.items() if not name.endswith(balance)}
+    ring = objective.holding(held | {"effective_rate": effective_rate(best)})
+    ring = replace(ring, family=objective.family.at_one_latitude())
     levels = np.full((len(tilts), len(places)), np.nan)
     for row, column in np.ndindex(levels.shape):
-        tilt, place = float(tilts[row]), float(places[column])
-        values: Values = solution.values | {"inclination": tilt, "latitude": place}
-        if np.cos(np.radians(90 - tilt - place)) <= 1e-3:
-            continue
-        sites: Sites | None = None
-        if refit:
-            values, sites, _, _ = search.climb(values, search.model(values).prior_sites(), free, 6)
-        levels[row, column] = settled(search.model(values), sites)[1]
+        place = {"inclination": float(tilts[row]), "latitude": float(places[column])}
+        fixed = {name: Parameter(name, x, x) for name, x in place.items()}
+        cell = replace(ring, space=Space({**ring.space.parameters, **fixed}))
+        with suppress(np.linalg.LinAlgError):
+            levels[row, column] = maximize(cell.at(best), tolerance=0.1).point.log_likelihood
     if np.isnan(levels).all():
         raise InputError("Spots are never seen anywhere on this map: give other latitudes.")
     levels -= np.nanmax(levels)

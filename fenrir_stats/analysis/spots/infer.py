@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,30 +13,32 @@ from ..._checks import FrozenMapping, Seed
 from ..._threads import single_threaded
 from ...data import Series, as_channels
 from ...errors import FenrirWarning, InputError, Warn, WarningLog, warning_kind
+from ...inference.priors import Space
 from ...model import Model, Spots
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag, recorded_planets
 from ...preprocess.reduction import Reduction
-from ...report.progress import progress_bar
 from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
 from ..planets.result import Orbits, keplerians_of
 from ..planets.solver import unheard
 from ..preparation import reading_log, screened
 from ..star.given_model import with_fitted_indicators
-from .caveats import doubts
-from .heavy_tails import student_gain
-from .marginal.grid import needed_bin_hours
-from .marginal.parts import split_model
+from . import caveats
+from .intervals import Intervals, shown
+from .marginal.grid import useful_bin_hours
+from .marginal.outliers import student_gain
+from .refit.family import SpotFamily, split_model
+from .refit.maximum import height
 from .refit.orbits import MergedOrbits
-from .refit.parameters import Parameters
-from .refit.solution import STEPS, Solver
-from .refit.start import Start, star_maximum, start_at, start_of
-from .refit.trials import rival_periods
+from .refit.priors import spot_parameters
+from .refit.solution import Solution, Solver
+from .refit.start import Start, ordinary_stars, star_maximum, start_at, start_of, with_features
 from .result import SpotInference
 
 # Fitted features must gain this much over the Gaussian process with heavy tails, or it is kept.
-_DETECTION_GAIN = 4.0
+# `benchmarks/spot_calibration.py` counts the Gaussian stars that reach it.
+_DETECTION_GAIN = 8.0
 
 
 @single_threaded
@@ -53,22 +56,24 @@ def infer_spots(
     remove_periods: Any = (),
     regressors: Any = None,
     rotation_period: float | None = None,
+    priors: Mapping[str, Any] | None = None,
     progress: bool = True,
     rng: Seed = 0,
 ) -> SpotInference:
     """Fit a star by the likelihood of its spots themselves, beyond their Gaussian process.
 
-    The features' times, longitudes and sizes are integrated out by expectation propagation, in a
-    time linear in the data. Granulation, slow terms and jitters stay Gaussian, and any point may
-    be an outlier. If the features gain too little, the answer is the Gaussian process's.
+    The features' times, longitudes and sizes are marginalised by expectation propagation, in a
+    time linear in the number of points. Granulation, slow terms and jitters stay Gaussian, and any
+    point may be an outlier. If the features gain too little, the answer is the Gaussian process's.
 
     Parameters
     ----------
     series : Series or dict
-        Velocities, or ``{channel: series}`` with indicators or photometry, as in `fit`.
+        Velocities, a light curve, or ``{channel: series}`` with indicators, as in `fit`.
     model : Model, Fit or SpotInference, optional
-        Its first `Spots` are resolved. By default it comes from `fit`. An indicator that the
-        model lacks is fitted as a mix of its responses. A result brings its jitters too.
+        Its first `Spots` are resolved. By default it comes from `fit`, and has faculae if there is
+        photometry. An indicator that the model lacks is fitted as a mix of its responses. A result
+        brings its jitters too.
     refit : bool
         Fit the spots, red noises and jitters, starting from the model. If False, the model and
         the error bars are taken as given.
@@ -77,17 +82,21 @@ def infer_spots(
     trend_degree, bin_hours, remove_periods, regressors, exclude, transits
         As in `diagnose`. Points far closer together than a feature's life are binned anyway.
     rotation_period : float, optional
-        A guess in days, for `fit` and the search for planets.
+        A guess in days. The period is fitted within a factor of 1.25 of it.
+    priors : dict, optional
+        As in `fit`: a number holds a parameter, and a scipy distribution is its prior. The names
+        are those of `SpotInference.parameters`, "effective_rate" and "facular_share".
     progress : bool
         Whether to show a bar on a terminal.
     rng : int or numpy.random.Generator
-        The seed of the few simulated stars that calibrate the rate.
+        It has no effect, since nothing here is random.
 
     Returns
     -------
     SpotInference
-        The planets beside the Gaussian process's, the gain in log likelihood, the rate and the
-        other parameters, the probable features, and the predicted activity.
+        The planets beside the Gaussian process's, the gain in log likelihood, the effective rate
+        and the other parameters with their intervals, the probable features, and the predicted
+        activity.
 
     References
     ----------
@@ -108,7 +117,13 @@ def infer_spots(
     options = Preprocessing(
         trend_degree, bin_hours, remove_periods, regressors, planets, circular, exclude, transits
     )
-    random, start = check.generator(rng), None if model is None else start_of(model)
+    check.generator(rng)
+    priors = {} if priors is None else priors
+    check.instance("priors", priors, Mapping, "like {'rotation_period': 27.0}")  # type: ignore[type-abstract]
+    known = {name: priors[name] for name in priors if name == "rotation_period"}
+    if guide is None and isinstance(held := priors.get("rotation_period"), Real):
+        guide = check.rotation_period(held)
+    start = None if model is None else start_of(model)
     if start is None and not refit:
         raise InputError("refit=False needs a model to take as given: pass one, or refit=True.")
     channels = as_channels(
@@ -127,16 +142,17 @@ def infer_spots(
     orbits = keplerians_of(found)
     if start is None:
         if velocity == "rv":
-            maximum = star_maximum(_reduced(channels, options), orbits, guide, progress)
+            maximum = star_maximum(_reduced(channels, options), orbits, guide, progress, known)
             orbits = tuple(maximum.keplerians)
         else:
-            maximum = star_maximum(_reduced(channels, options, orbits=orbits), (), guide, progress)
+            left = _reduced(channels, options, orbits=orbits)
+            maximum = star_maximum(left, (), guide, progress, known)
         start = start_at(maximum)
     else:
         reductions = _reduced(channels, options, orbits=orbits)
         start = start._replace(model=with_fitted_indicators(start.model, reductions))
     result = inference_from(
-        start, channels, options, orbits, log, guide, refit=refit, progress=progress, rng=random
+        start, channels, options, orbits, log, guide, refit=refit, priors=priors, progress=progress
     )
     settings = FrozenMapping({**result.settings, "rng": check.recorded_seed(rng)})
     return replace(result, settings=settings, _orbits=found)
@@ -150,80 +166,110 @@ def inference_from(
     log: WarningLog,
     guide: float | None,
     *,
-    rng: np.random.Generator,
     refit: bool = True,
+    priors: Mapping[str, Any] = FrozenMapping({}),
     progress: bool = True,
-    bin_dense: bool = True,
+    thorough: bool = True,
 ) -> SpotInference:
-    """Infer the spots of checked data, whose `orbits` are roughly known."""
+    """Infer the spots of checked data, whose `orbits` are roughly known.
+
+    Unless `thorough`, the points stay as they are, and only the start's period is tried.
+    """
     velocity, reductions = _velocity(channels), _reduced(channels, options, log)
     spots, notes = split_model(start.model, tuple(channels))[0], _simplifications(start.model)
-    time = np.sort(np.concatenate([one.time for one in reductions.values()]))
-    hours = needed_bin_hours(time, spots.window.lifetime, spots.rotation_period)
-    if bin_dense and hours and hours > (options.bin_hours or 0):
+    time = max((one.time for one in reductions.values()), key=len)
+    hours = useful_bin_hours(time, spots.window.lifetime, spots.rotation_period)
+    if thorough and hours and hours > (options.bin_hours or 0):
         reductions = _reduced(channels, replace(options, bin_hours=hours))
         notes.append(f"The points were binned over {hours:g} h, far less than a feature's life.")
 
-    data = MergedOrbits(reductions, velocity)
+    data, searched = MergedOrbits(reductions, velocity), refit and start.search_periods
     residuals = data.channels(orbits)
-    jitters = start.jitters_of(residuals, guess=refit)
-    parameters = Parameters(start.model, residuals, jitters, start.gaussian_share)
-    with progress_bar(STEPS, "spots", show=progress and refit) as bar:
-        solver = Solver(parameters, data, refit, bar.update)
+    usual = refit and (
+        spots.faculae or (searched and "flux" in channels and spots.brightening == "spot")
+    )
+    faculae = priors.get("facular_share", bool(usual)) != 0
+    chosen = {name: x for name, x in priors.items() if faculae or name != "facular_share"}
+    model = start.model if faculae or "facular_share" not in priors else _plain(start.model, spots)
+    family = SpotFamily(model, residuals, start.jitters_of(residuals, guess=refit), faculae)
+    family.start["gaussian_share"] = start.gaussian_share
+    family = family.at_one_latitude() if searched else family
+    solver = Solver(family, Space(spot_parameters(family, residuals, guide, chosen, refit)), data)
+    with shown(solver.listeners, "spots", progress and refit):
         try:
-            gaussian = solver.gaussian(orbits)
+            gaussian, robust, spotted = _fitted(solver, orbits, refit, searched, thorough)
         except np.linalg.LinAlgError:
             raise InputError(
-                "The model's covariance is not positive definite. Check for zero error bars at "
-                "equal times, or let a jitter be fitted (refit=True)."
+                "The model's covariance is not positive definite. Check its size against the data, "
+                "check for zero error bars at equal times, or let a jitter be fitted (refit=True)."
             ) from None
-        robust, search, loss = gaussian, None, 0.0
-        try:
-            robust = solver.robust(gaussian)
-            starts = [gaussian] if robust is gaussian else [gaussian, robust]
-            period = gaussian.values["rotation_period"]
-            periods = rival_periods(period, parameters.span, guide) if start.search_periods else []
-            spotted, uncorrected, search = solver.spotted(starts, periods, rng)
-            loss = uncorrected - spotted.log_likelihood
-            if refit:
-                gaussian, robust = solver.rematched(spotted, search, gaussian, robust)
-        except np.linalg.LinAlgError:
-            log(
-                "The inference of the features diverged, so the answer is the Gaussian process's. "
-                "Check the model's size against the data, and the error bars.",
-                "not_converged",
-            )
-            spotted = robust
 
-    outlier_gain = robust.log_likelihood - gaussian.log_likelihood
-    if refit and (tails := student_gain(gaussian.conditional)) > outlier_gain:
-        outlier_gain = tails
-    gain = spotted.log_likelihood - gaussian.log_likelihood - outlier_gain
+    process = gaussian.point.log_likelihood
+    outlier_gain = max(
+        robust.point.log_likelihood - process, refit * student_gain(gaussian.conditional), 0.0
+    )
+    gain = spotted.point.log_likelihood - process - outlier_gain
     detected = gain > (_DETECTION_GAIN if refit else 0.0)
-    for message in doubts(spotted if detected else robust, spotted, gain, loss, refit):
-        log(message)
-    if detected and spotted.coarse:
-        notes.append("These data call for a finer grid of features, which did not converge.")
+    caveats.about_convergence(log, spotted)
+    caveats.about_rotation(log, spotted if detected else spotted._replace(others=()), guide)
+    caveats.about_bounds(log, spotted, solver.space.names if detected else priors)
+    caveats.about_misfit(log, spotted if detected else robust, gain, refit)
     settings = reductions[velocity].settings | {
         "planets": recorded_planets(options.planets),
         "circular": options.circular,
         "refit": refit,
         "rotation_period": guide,
+        "priors": {
+            name: one.described() if one.free else one.prior
+            for name, one in solver.space.parameters.items()
+            if name in priors
+        },
     }
     return SpotInference(
         detected=bool(detected),
-        gain=gain,
-        outlier_gain=outlier_gain,
+        gain=float(gain),
+        outlier_gain=float(outlier_gain),
         settings=FrozenMapping(settings),
         warnings=tuple(log.texts),
         notes=tuple(notes),
         _spotted=spotted,
         _robust=robust,
         _gaussian=gaussian,
-        _solver=solver,
-        _search=search,
+        _intervals=Intervals(spotted, progress),
+        _merged=data,
         _orbits=None,
-        _seed=int(rng.integers(2**63)),
+    )
+
+
+def _fitted(
+    solver: Solver, orbits: Sequence[Orbit], refit: bool, searched: bool, thorough: bool
+) -> tuple[Solution, Solution, Solution]:
+    """Return the Gaussian process, the same with room for outliers, and the features."""
+    family, space = solver.family, solver.space
+    gaussian = solver.gaussian(family.start, orbits)
+    robust = solver.robust(gaussian)
+    if not refit:
+        return gaussian, robust, solver.given(robust)
+    values = robust.point.values
+    starts = (
+        ordinary_stars(family, values, space, thorough)
+        if searched
+        else [with_features(values, space)]
+    )
+    spotted = solver.spotted(robust, starts)
+    # The features must get no credit for a period or a noise that suits the process better too.
+    again = solver.gaussian(spotted.point.values, spotted.orbits)
+    gaussian, robust = (
+        max(pair, key=lambda one: height(one.best))
+        for pair in ((gaussian, again), (robust, solver.robust(again)))
+    )
+    return gaussian, robust, spotted
+
+
+def _plain(model: Model, spots: Spots) -> Model:
+    first = next(part for part in model.components if isinstance(part, Spots))
+    return sum(
+        (part for part in model.components if part is not first), replace(spots, faculae=None)
     )
 
 

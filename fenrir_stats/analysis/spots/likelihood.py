@@ -4,31 +4,29 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Floats, finite_array
+from ..._checks import Floats, finite_array, number, unknown
 from ..._threads import single_threaded
 from ...errors import InputError, warn
-from .marginal.linear_model import LinearModel, Observations
-from .refit.bias import MeasuredSlopes
 from .refit.orbits import MergedOrbits
-from .refit.parameters import Parameters, Values
-from .refit.solution import settled
+from .refit.priors import rate_parameter
+from .refit.solution import Solution
 
 # The share of a signal's amplitude below which the fitted orbits have taken it.
 _ABSORBED = 0.2
 
 
 class SpotLikelihood:
-    """ln L of the data with the features, offsets, trend and fitted orbits integrated out.
+    """ln L of the data, marginalised over the features, offsets, trend and fitted orbits.
 
-    Call it with any of `SpotInference.parameters` as keywords; the others keep their fitted values.
-    It has no priors, gives the same answer to the same call, and can be pickled. It has the
-    corrections that the reported rate and its interval have.
+    It is the function that the fit maximised and profiled, without the priors. Call it with any of
+    `SpotInference.parameters` as keywords; the others keep their fitted values. It gives the same
+    answer to the same call, and can be pickled.
 
     Parameters
     ----------
     signal : array_like, optional
         Velocities to subtract first, such as an orbit of your own, one for each of `time`.
-        The orbits of ``planets=`` are integrated out already, so ln L does not depend on a signal
+        The orbits of ``planets=`` are marginalised already, so ln L does not depend on a signal
         at one of their periods, and a warning says so. To sample such a planet, leave it out there.
     **values : float
         A value out of range, such as a negative rate, gives -inf.
@@ -41,22 +39,16 @@ class SpotLikelihood:
 
     time: Floats
 
-    def __init__(
-        self,
-        parameters: Parameters,
-        values: Values,
-        observations: Observations,
-        data: MergedOrbits,
-        bias: MeasuredSlopes,
-        has_planets: bool,
-    ) -> None:
-        self._parameters, self._values, self._bias = parameters, values, bias
-        self._trend = data.linearised(())[1] if has_planets else None
-        self._observations, self._data, self.time = observations, data, data.time
+    def __init__(self, solution: Solution, data: MergedOrbits) -> None:
+        point, self._data, self.time = solution.point, data, data.time
+        self._objective, self._values = point.objective, point.values
+        self._state, self._has_planets = point.posterior.state, bool(solution.orbits)
+        parameters = {**point.objective.space.parameters, "rate": rate_parameter(1.0)}
+        self._limits = {name: parameters[name].limits for name in point.values}
 
     @single_threaded
     def __call__(self, signal: Any = None, **values: float) -> float:
-        observed, limits = self._observations, self._parameters.axes
+        objective, chosen = self._objective, dict(self._values)
         if signal is not None:
             curve = finite_array("signal", signal, "")
             if curve.shape != self.time.shape:
@@ -64,29 +56,30 @@ class SpotLikelihood:
                     f"signal needs one value for each of the {self.time.size} epochs in time, not "
                     f"the shape {curve.shape}."
                 )
-            self._warn_if_absorbed(self._data.observed(curve))
-            observed = observed.with_values(observed.value - self._data.observed(curve))
-        chosen = self._values | self._parameters.checked(values)
-        inside = all(limits[n].limits[0] <= chosen[n] <= limits[n].limits[1] for n in values)
-        if not inside or chosen["rise"] + chosen["decay"] <= 0:
+            self._warn_if_absorbed(merged := self._data.observed(curve))
+            objective = objective.observing(value=objective.observations.value - merged)
+        for name, value in values.items():
+            if name not in chosen:
+                raise unknown("parameter", name, chosen)
+            chosen[name] = number(name, value)
+        if not all(self._limits[n][0] <= chosen[n] <= self._limits[n][1] for n in values):
             return -np.inf
         try:
-            level = settled(LinearModel(observed, self._parameters.star(chosen)))[1]
+            return objective.evaluate(chosen, self._state).log_likelihood
         except np.linalg.LinAlgError:
             return -np.inf
-        return level - self._bias.integral(limits, self._values, chosen)
 
     def _warn_if_absorbed(self, signal: Floats) -> None:
-        if self._trend is None:
+        if not self._has_planets:
             return
         beyond_trend, beyond_orbits = (
             np.linalg.norm(signal - (design @ signal) @ design)
-            for design in (self._trend, self._observations.design)
+            for design in (self._data.linearised(())["design"], self._objective.observations.design)
         )
         if beyond_orbits < _ABSORBED * beyond_trend > 1e-9 * np.linalg.norm(signal):
             warn(
-                "The signal is nearly one of the fitted planets, whose orbits are integrated out, "
-                "so the likelihood hardly depends on it. To sample that planet, call infer_spots "
+                "The signal is nearly one of the fitted planets, whose orbits are marginalised, so "
+                "the likelihood hardly depends on it. To sample that planet, call infer_spots "
                 "without it in planets=.",
                 "ambiguous",
             )

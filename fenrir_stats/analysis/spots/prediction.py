@@ -1,60 +1,51 @@
-"""The activity at any times, given the data and the sites."""
+"""The activity at any times, given the data and the features' posterior."""
 
 import numpy as np
 
 from ..._checks import Floats
-from ...model.core.window import overlap
-from .marginal.linear_model import HARMONICS, LinearModel
-from .refit.solution import Solution
+from .marginal.linear_model import Conditional, LinearModel
 
 _NUMBERS_AT_ONCE = 2**20
 
 
-def predicted(solution: Solution, time: Floats, channel: int) -> tuple[Floats, Floats]:
+def predicted(conditional: Conditional, time: Floats, channel: int) -> tuple[Floats, Floats]:
     """Return the mean and variance of a channel's signal, less its linear terms and white noise.
 
     The linear terms are held at their best fit, as in a `GaussianProcess`.
     """
-    conditional, model = solution.conditional, solution.conditional.model
-    count, size = model.deviation.size, len(model.diagonal)
+    model, sites = conditional.model, conditional.sites
+    star, prior = model.star, model.prior_sites().variance
+    activity = star.intensity * star.shapes.variances(star.windows)[channel]
+    others = _other_terms(model, np.zeros(1), channel, np.array([channel]))[0]
     mean, variance = np.empty((2, len(time)))
-    step = max(_NUMBERS_AT_ONCE // max(count, size), 1)
-    own = _covariance(model, np.zeros(1), channel, np.array([channel]))[0]
+    step = max(_NUMBERS_AT_ONCE // max(prior.size, len(model.diagonal)), 1)
     for first in range(0, len(time), step):
         part = slice(first, first + step)
         lags = time[part, None] - model.grid.time
-        cross = _covariance(model, lags, channel, model.observations.channel)
-        mean[part], variance[part] = 0.0, own
-        if solution.sweep is not None:
-            sites = solution.sweep.sites
-            rows = model.columns(time[part], np.full(len(lags), channel))
-            excess = rows * (sites.variance[:count] - 1)
-            cross += [model.signal(row) for row in excess]
-            mean[part] += rows @ sites.mean[:count]
-            variance[part] += np.einsum("ij,ij->i", rows, excess)
-        white = conditional.whiten(cross)
-        mean[part] += white @ conditional.whitened[-1]
-        variance[part] -= np.einsum("ij,ij->i", white, white)
+        rows = model.columns(time[part], np.full(len(lags), channel))
+        cross = _other_terms(model, lags, channel, model.observations.channel)
+        white = conditional.whiten(cross + [model.signal(row) for row in rows * sites.variance])
+        mean[part] = rows @ sites.mean + white @ conditional.whitened[-1]
+        # Far from the epochs the cells are too wide to hold all of the features' variance.
+        unseen = np.maximum(activity - rows**2 @ prior, 0)
+        variance[part] = others + unseen + rows**2 @ sites.variance - np.vecdot(white, white)
     return mean, np.maximum(variance, 0)
 
 
-def without_linear_terms(solution: Solution) -> Floats:
+def without_linear_terms(conditional: Conditional) -> Floats:
     """Return the merged values less the offsets, trends and orbits that fit best."""
-    upper, observed = solution.conditional.upper, solution.conditional.model.observations
+    upper, observed = conditional.upper, conditional.model.observations
     return observed.value - np.linalg.solve(upper[:-1, :-1], upper[:-1, -1]) @ observed.design
 
 
-def _covariance(model: LinearModel, lags: Floats, channel: int, others: np.ndarray) -> Floats:
-    """Return the Gaussian process's covariance of `channel` with `others`, `lags` days earlier."""
-    star, found = model.star, np.empty(lags.shape)
-    response = star.shapes.response
-    for other in np.unique(others).tolist():
-        lag = lags[..., others == other]
-        power = np.sum(response[:, :, channel] * response[:, :, other].conj(), axis=1)
-        power *= 1 + (np.arange(HARMONICS + 1) > 0)
-        rotation = np.polyval(power[::-1], np.exp(2j * np.pi * lag / star.period)).real
-        spots = star.intensity * rotation * overlap(star.window, np.stack([0 * lag, lag]))
-        found[..., others == other] = sum(
-            (term.covariance(lag, other, channel) for term in star.others), spots
-        )
+def _other_terms(model: LinearModel, lags: Floats, channel: int, others: np.ndarray) -> Floats:
+    """Return the Gaussian terms' covariance of `channel` with `others`, `lags` days earlier."""
+    found = np.zeros(lags.shape)
+    for own, std, timescale in model.star.red_noises:
+        found += std**2 * (own == channel) * (others == own) * np.exp(-np.abs(lags) / timescale)
+    for term in model.observations.held:
+        for other in np.unique(others).tolist():
+            found[..., others == other] += term.covariance(
+                lags[..., others == other], other, channel
+            )
     return found

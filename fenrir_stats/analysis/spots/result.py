@@ -11,7 +11,7 @@ import numpy as np
 from ..._checks import Floats, FrozenMapping, choice, frozen
 from ..._threads import single_threaded
 from ...data import Series, as_times
-from ...errors import listed, warning_kind
+from ...errors import warning_kind
 from ...gp.process import Prediction
 from ...model import Model
 from ...report.document import Block, Section, Table, Text, format_number
@@ -19,16 +19,15 @@ from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
 from ..planets.folds import fold_section
 from ..planets.result import Orbits, Planet, planet_of, with_error
+from ..star.rotation import RIVAL_LOG_DEFICIT
 from .features import feature_table
 from .geometry import GeometryLikelihood, geometry_likelihood
-from .law import SpotLaw
+from .intervals import Intervals
 from .likelihood import SpotLikelihood
 from .prediction import predicted, without_linear_terms
-from .refit.bias import MeasuredSlopes
-from .refit.parameters import Parameters
-from .refit.rate import RateProfile, profile_rate
-from .refit.search import Search
-from .refit.solution import Solution, Solver
+from .refit.family import effective_rate, reversed_in_time
+from .refit.orbits import MergedOrbits
+from .refit.solution import Solution
 from .refit.start import Start
 
 _LISTED_FEATURES = 10
@@ -43,39 +42,50 @@ class SpotInference(Report):
     ----------
     detected : bool
         Whether the features beat the Gaussian process. If not, `planets` and `predict` are the
-        Gaussian process's, `features` is empty, and `rate` is of use only through its lower limit.
+        Gaussian process's, `features` is empty, and the rates are of use only as lower limits.
     planets, gaussian_planets : tuple of Planet
         As in `fit_planets`: fitted with the features, and with the Gaussian process alone.
     log_likelihood : float
-        With the features and the linear terms integrated out.
+        Marginalised over the features and the linear terms. It equals ``likelihood()``.
     gain : float
         What the features add to the log likelihood of the Gaussian process with heavy tails.
     outlier_gain : float
         What heavy tails alone add to the Gaussian process's: room for outliers, or if it fits
         better, Student's t for all its innovations.
+    effective_rate : float
+        How many features a day, all of one size, would give the same variance and skewness. For a
+        rate λ and sizes A it is λ E[A²]³ / E[A³]². The data fix this, and not the rate itself.
     rate : float
-        Features a day on the whole star.
-    rate_interval : tuple of float
-        Its 90% interval. An end that the data do not give is 0 or inf. A rate that was given may
-        lie outside it.
+        Features a day on the whole star, with those too small to see. It rests on the assumption
+        that the sizes are log-normal.
+    effective_rate_interval, rate_interval : tuple of float
+        Their 90% intervals. An end that the data do not give is 0 or inf. A rate that was given may
+        lie outside.
+    intervals : mapping
+        The 90% interval of each fitted parameter, with the others fitted again at each value. For a
+        parameter that is not measured, it holds the limits of the prior.
+    not_measured : tuple of str
+        The fitted parameters of which the data say no more than the prior does.
     reversal_gain : float
         The log likelihood over that with the rise and the decay exchanged.
     parameters : mapping
         By name. ``_std`` is the deviation of the spots' signal in a channel, and ``_angle`` that of
         its (convective, photometric) effects in degrees. "gaussian_share" is the share of their
-        variance that is left Gaussian, for what the model gets wrong.
+        variance that is left Gaussian, for what the model gets wrong. "facular_share" is the
+        faculae's share of a region's area, as in `Spots.with_faculae`.
     model : Model
         With those parameters.
     features : mapping
         Columns of the probable features: "time" of the peak and "time_error" in days, "longitude"
         at the peak (0 faces us) and "stellar_longitude" at the first epoch in degrees, "size" over
-        the mean size, and "probability".
+        the mean size, "probability", and "crossing_time", at which the feature crosses the central
+        meridian in the passage where it is strongest.
     outliers : mapping
         For each channel, the epochs that are more probably outliers than not.
     likelihood : SpotLikelihood
         The log likelihood as a function of the parameters.
     converged : bool
-        Whether the sweeps and the fit settled. If not, a warning says so.
+        Whether the iteration and the fit converged. If not, a warning says so.
     settings : mapping
         The options, as they were used.
     warnings, notes : tuple of str
@@ -91,10 +101,9 @@ class SpotInference(Report):
     _spotted: Solution
     _robust: Solution
     _gaussian: Solution
-    _solver: Solver
-    _search: Search | None
+    _intervals: Intervals
+    _merged: MergedOrbits
     _orbits: Orbits | None
-    _seed: int
 
     @property
     def planets(self) -> tuple[Planet, ...]:
@@ -106,58 +115,63 @@ class SpotInference(Report):
 
     @property
     def log_likelihood(self) -> float:
-        return self._spotted.log_likelihood
+        return self._spotted.point.log_likelihood
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return FrozenMapping(self._spotted.values)
+        return FrozenMapping(self._spotted.point.values)
 
     @property
+    def intervals(self) -> Mapping[str, tuple[float, float]]:
+        return FrozenMapping({name: self._intervals.of(name) for name in self._fitted})
+
+    @property
+    def not_measured(self) -> tuple[str, ...]:
+        return tuple(name for name in self._fitted if not self._intervals.is_measured(name))
+
+    @cached_property
     def model(self) -> Model:
-        return self._parameters.model(self._spotted.values)
+        return self._spotted.point.objective.family.model(self.parameters)
+
+    @property
+    def effective_rate(self) -> float:
+        return effective_rate(self.parameters)
+
+    @property
+    def effective_rate_interval(self) -> tuple[float, float]:
+        return self._intervals.of_rate("effective_rate")
 
     @property
     def rate(self) -> float:
-        return self._spotted.values["rate"]
+        return self.parameters["rate"]
 
     @property
     def rate_interval(self) -> tuple[float, float]:
-        return self._profile.interval
+        return self._intervals.of_rate("rate")
 
     @cached_property
     def reversal_gain(self) -> float:
-        parameters = self._parameters
-        backwards = parameters.reversed(self._spotted.values)
-        rivals = (backwards, parameters.counter_rotating(backwards))
-        return self.likelihood() - max(self.likelihood(**values) for values in rivals)
+        backwards = reversed_in_time(dict(self.parameters))
+        exchanged = {name: backwards[name] for name in ("rise", "decay")}
+        return self.log_likelihood - max(self.likelihood(**one) for one in (backwards, exchanged))
 
     @property
     def converged(self) -> bool:
-        kinds = map(warning_kind, self.warnings)
-        return self._search is not None and "not_converged" not in kinds
+        return "not_converged" not in map(warning_kind, self.warnings)
 
     @cached_property
     def features(self) -> Mapping[str, Floats]:
-        table = feature_table(self._spotted.sweep if self.detected else None)
+        table = feature_table(self._spotted.point.posterior if self.detected else None)
         return FrozenMapping({name: frozen(column) for name, column in table.items()})
 
     @property
     def outliers(self) -> Mapping[str, Floats]:
-        epochs = self._reported.conditional.model.observations.epochs
-        chances = epochs.split(self._reported.outlier_chances)
-        return FrozenMapping({n: frozen(s.time[chances[n] > 0.5]) for n, s in self._data.items()})
+        flags = self._merged.epochs.split(self._reported.outliers)
+        return FrozenMapping({n: frozen(s.time[flags[n] > 0]) for n, s in self._data.items()})
 
     @cached_property
     def likelihood(self) -> SpotLikelihood:
-        observations, data = self._spotted.conditional.model.observations, self._solver.data
-        return SpotLikelihood(
-            self._parameters,
-            self._spotted.values,
-            observations,
-            data,
-            self._bias,
-            bool(self._orbits),
-        )
+        return SpotLikelihood(self._spotted, self._merged)
 
     @single_threaded
     def predict(self, time: Any = None, *, channel: str | None = None) -> Prediction:
@@ -178,7 +192,7 @@ class SpotInference(Report):
         names = list(self._data)
         name = names[0] if channel is None else choice("channel", channel, names)
         epochs = self._data[name].time if time is None else as_times(time, self._data[name])
-        found = predicted(self._reported, epochs.ravel(), names.index(name))
+        found = predicted(self._reported.conditional, epochs.ravel(), names.index(name))
         mean, variance = (frozen(part.reshape(epochs.shape)) for part in found)
         return Prediction(frozen(epochs), mean, variance, name, None, self._data[name].unit)
 
@@ -197,10 +211,7 @@ class SpotInference(Report):
         -------
         GeometryLikelihood
         """
-        observations = (self._search or self._spotted.conditional.model).observations
-        return geometry_likelihood(
-            self._parameters, observations, self._spotted, self._solver.refit, inclination, latitude
-        )
+        return geometry_likelihood(self._spotted, inclination, latitude)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as built-in values that make strict JSON. An open end is null."""
@@ -211,7 +222,8 @@ class SpotInference(Report):
         }
         report |= self._attributes(
             *("detected", "log_likelihood", "gain", "outlier_gain", "reversal_gain", "rate"),
-            *("rate_interval", "parameters", "features", "outliers", "converged"),
+            *("rate_interval", "effective_rate", "effective_rate_interval", "parameters"),
+            *("intervals", "not_measured", "features", "outliers", "converged"),
             *("settings", "warnings", "notes"),
         )
         return versioned(report | {"notes": [*self.notes, *self._rate_notes()]})
@@ -221,7 +233,7 @@ class SpotInference(Report):
         return csv_text(self.features)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each channel under its predicted activity, the features and the rate's profile."""
+        """Draw each channel under its predicted activity, the features and the effective rate."""
         from ...plots.style import panels
 
         rows = [[f"channel {number}"] for number in range(len(self._data))]
@@ -235,12 +247,13 @@ class SpotInference(Report):
 
     def __repr__(self) -> str:
         return (
-            f"SpotInference(detected={self.detected}, gain={self.gain:.1f}, rate={self.rate:.3g})"
+            f"SpotInference(detected={self.detected}, gain={self.gain:.1f}, "
+            f"effective_rate={self.effective_rate:.3g})"
         )
 
     def _as_start(self) -> Start:
         star = self._spotted.conditional.model.star
-        jitters = self._spotted.conditional.model.observations.epochs.by_instrument(star.jitters)
+        jitters = self._merged.epochs.by_instrument(star.jitters)
         return Start(self.model, jitters, gaussian_share=star.gaussian_share)
 
     @property
@@ -248,52 +261,19 @@ class SpotInference(Report):
         return self._spotted if self.detected else self._robust
 
     @property
-    def _parameters(self) -> Parameters:
-        return (self._search or self._solver).parameters
-
-    @property
     def _data(self) -> Mapping[str, Series]:
-        return self._spotted.conditional.model.observations.data
-
-    @cached_property
-    @single_threaded
-    def _profile(self) -> RateProfile:
-        search, spotted = self._search, self._spotted
-        if search is None:
-            return RateProfile(np.array([self.rate]), np.zeros(1), (0.0, math.inf))
-        search.tick = lambda: None
-        if not self._solver.refit:
-            search.centre(np.random.default_rng(self._seed))
-        traded = ["size_scatter", "gaussian_share", "decay", "rotation_period", "latitude"]
-        traded = [name for name in (*traded, search.parameters.leading) if name in spotted.values]
-        free = traded if self._solver.refit else []
-        return profile_rate(search, spotted.values, free)
+        return self._spotted.observations.data
 
     @property
-    def _bias(self) -> MeasuredSlopes:
-        """The likelihood's bias, at all the rates that the interval needed."""
-        search = self._search if self._profile else None
-        return search.bias.measured if search and search.bias else MeasuredSlopes()
+    def _fitted(self) -> list[str]:
+        fitted = self._intervals.names + ["rate"] * self._intervals.rate_is_fitted
+        return [name for name in self.parameters if name in fitted]
 
     def _rate_notes(self) -> list[str]:
-        (low, high), found = self.rate_interval, []
-        if failed := self._profile.failed:
-            found.append(
-                f"The inference did not converge at {listed([f'{x:.2g}' for x in failed])} a day, "
-                "so the rate has no limit on that side."
-            )
-        if self._search and self._search.bias and self._search.bias.failed:
-            rates = listed([f"{rate:.2g}" for rate in self._search.bias.failed])
-            found.append(
-                f"The likelihood's bias could not be measured at {rates} a day. That of the "
-                "nearest rates was used, if there were any."
-            )
-        if self.detected and not low <= self.rate <= high:
-            found.append(
-                f"The rate of {self.rate:.2g} a day lies outside the interval that the data allow"
-                + (": the fit stopped short, or its prior holds it." if self._solver.refit else ".")
-            )
-        return found
+        low, high = self.effective_rate_interval
+        if not self.detected or low <= self.effective_rate <= high:
+            return []
+        return [f"The rate of {self.rate:.2g} a day lies outside the interval that the data allow."]
 
     def _planets(self, solution: Solution) -> tuple[Planet, ...]:
         described = zip(solution.orbits, solution.covariances, self._orbits or (), strict=True)
@@ -306,8 +286,8 @@ class SpotInference(Report):
         from ...plots.measurements import grid_in_seasons
         from ...plots.process import draw_channels
 
-        observations, panels = self._reported.conditional.model.observations, {}
-        values = observations.epochs.split(without_linear_terms(self._reported))
+        observations, panels = self._reported.observations, {}
+        values = observations.epochs.split(without_linear_terms(self._reported.conditional))
         for name, series in self._data.items():
             fine = grid_in_seasons(observations.epochs.time, _DRAWN_TIMES)
             found = self.predict(
@@ -326,12 +306,13 @@ class SpotInference(Report):
     def _plot_features(self, ax: Any = None) -> Any:
         from ...plots.spots import draw_features
 
-        return draw_features(ax, self.features, self._spotted.conditional.model.grid.time)
+        return draw_features(ax, self.features, self._merged.epochs.time)
 
     def _plot_rate(self, ax: Any = None) -> Any:
         from ...plots.spots import draw_rate
 
-        return draw_rate(ax, *self._profile[:3])
+        found = self._intervals.profile("effective_rate")
+        return draw_rate(ax, found.values, -found.drops, self.effective_rate_interval)
 
     def _title(self) -> str:
         return f"Spots of {next(iter(self._data.values())).source.name or 'the series'}"
@@ -345,45 +326,48 @@ class SpotInference(Report):
             "When each probable feature peaked, and where on the turning star. The area of a disc "
             "is the feature's size, and the ticks along the bottom are the epochs."
         )
-        rate = "How well each rate fits. The shaded rates are allowed at 90%."
+        rate = "How well each effective rate fits. The shaded rates are allowed at 90%."
         return [
             Section("The activity", self._plot_activity, activity),
             *[Section("The features", self._plot_features, features, self._listing())]
             * self.detected,
-            Section("The rate", self._plot_rate, rate),
+            Section("The effective rate", self._plot_rate, rate),
             *([fold_section(self._reported.orbits, self._unexplained())] if self.planets else []),
         ]
 
     def _unexplained(self) -> Series:
         """Return the velocities less the orbits, the trend and the predicted activity."""
         name = "rv" if "rv" in self._data else next(iter(self._data))
-        epochs = self._reported.conditional.model.observations.epochs
-        value = epochs.split(without_linear_terms(self._reported))[name]
+        epochs = self._reported.observations.epochs
+        value = epochs.split(without_linear_terms(self._reported.conditional))[name]
         return self._data[name]._replace(value=value - self.predict(channel=name).mean)
 
     def _answer(self) -> str:
-        low, high = self.rate_interval
+        low, high = self.effective_rate_interval
         rival = "the Gaussian process" + " with heavy tails" * (self.outlier_gain > 1)
         if not self.detected:
-            limit = f" There are more than {low:.2g} a day (95%)." if low else ""
+            limit = f" If they were all of one size, more than {low:.2g} would appear a day (95%)."
             return (
                 f"Separate features are not seen: they gain {self.gain:z.1f} in log likelihood "
-                f"over {rival}. The answer is the process's.{limit}"
+                f"over {rival}. The answer is the process's.{limit * (low > 0)}"
             )
-        ends = [f"above {low:.2g}"] * (low > 0) + [f"below {high:.2g}"] * (high < math.inf)
-        allowed = f"{low:.2g} to {high:.2g}" if len(ends) == 2 else "".join(ends) or "any rate"
-        rate = "They appear at" if self._solver.refit else "The model's rate is"
+        subject = "star" if self._intervals.rate_is_fitted else "model"
         return (
-            f"Separate features beat {rival} by {self.gain:.1f} in log likelihood. {rate} "
-            f"{self.rate:.2g} a day; the data allow {allowed} (90%). {self._arrow()}"
+            f"Separate features beat {rival} by {self.gain:.1f} in log likelihood. The {subject} "
+            f"varies as if features of one size appeared every {1 / self.effective_rate:.3g} d. "
+            f"That is an effective rate of {self.effective_rate:.2g} a day; the data allow "
+            f"{_range(low, high)} (90%). {self._arrow()}"
         )
 
     def _arrow(self) -> str:
-        values, gain = self._spotted.values, self.reversal_gain
-        shape = f"They rise in {values['rise']:.2g} d and decay in {values['decay']:.3g} d"
-        if abs(gain) < 3:
-            return f"{shape}, but the reverse fits as well."
-        return f"{shape}; the reverse {'loses' if gain > 0 else 'gains'} {abs(gain):.1f}."
+        values, gain, intervals = self.parameters, self.reversal_gain, self.intervals
+        faster, slower = sorted(intervals.get(n, (values[n],) * 2) for n in ("rise", "decay"))
+        if abs(gain) < RIVAL_LOG_DEFICIT or faster[1] > slower[0]:
+            return "Whether they rise faster than they decay is not measured."
+        return (
+            f"They rise in {values['rise']:.2g} d and decay in {values['decay']:.3g} d; the "
+            f"reverse {'loses' if gain > 0 else 'gains'} {abs(gain):.1f} in log likelihood."
+        )
 
     def _listing(self) -> list[Block]:
         table, count = self.features, len(self.features["time"])
@@ -412,15 +396,24 @@ class SpotInference(Report):
             )
             for own, other in zip(self.planets, self.gaussian_planets, strict=True)
         ]
-        values = [(name, format_number(value, 4)) for name, value in self._reported.values.items()]
-        unseen = () if self.detected else ("rate", "size_scatter", "gaussian_share")
+        allowed = {name: _range(*ends, 3) for name, ends in self.intervals.items()}
+        allowed |= {"rate": _range(*self.rate_interval)} if "rate" in allowed else {}
+        allowed |= dict.fromkeys(self.not_measured, "not measured")
+        values = [
+            (
+                name,
+                "" if name in self.not_measured else format_number(x, 4),
+                allowed.get(name, "held"),
+            )
+            for name, x in self.parameters.items()
+        ]
         header = ("planet's period (d)", amplitude, "K by the Gaussian process", "e")
         return [
             Text(self._title(), "title"),
             Text(self._answer(), "verdict"),
             *[Table(header, planets)] * bool(planets),
             *self._listing(),
-            Table(("parameter", "value"), [row for row in values if row[0] not in unseen]),
+            Table(("parameter", "value", "90% interval"), values),
         ]
 
     def _notes(self) -> list[str]:
@@ -433,6 +426,7 @@ class SpotInference(Report):
         return [*super()._notes(), *self.notes, *self._rate_notes(), *outliers]
 
 
-def law_of(spots: SpotInference) -> SpotLaw:
-    """Return the fitted spots, for the analyses that simulate them."""
-    return SpotLaw(spots._parameters, spots._spotted, spots._solver.data, lambda: spots._profile)
+def _range(low: float, high: float, digits: int = 2) -> str:
+    if high == math.inf:
+        return f"above {low:.{digits}g}" if low else "any rate"
+    return f"{format_number(low, digits)} to {format_number(high, digits)}"

@@ -18,7 +18,7 @@ from .family import PHYSICAL, RED_NOISES, demeaned, effects, group_name
 
 PRESETS = {"star": "spot", "sun": "active_region"}
 UNIDENTIFIABLE = ("rate", "size_scatter")
-_GUIDE_FACTOR = 1.25
+GUIDE_FACTOR = 1.25
 _UNBOUNDED = (-math.inf, math.inf)
 
 
@@ -112,7 +112,7 @@ def _star_parameters(
         return Parameter(name, prior, start, "deg", (lowest, 90.0), lowest > 0, 90.0)
 
     if guide is not None:
-        periods = (guide / _GUIDE_FACTOR, guide * _GUIDE_FACTOR)
+        periods = (guide / GUIDE_FACTOR, guide * GUIDE_FACTOR)
     else:
         periods = (20.0, 60.0) if sun else (shortest, max(min(span / 2, 150.0), 2 * shortest))
     decays = (10.0, 1e5) if sun else (periods[0] / 3, 10 * max(span, periods[1]))

@@ -18,7 +18,7 @@ _REFINED_STARTS = 3
 # A start this far below the best in log posterior is not optimised further.
 _MAX_LOG_DEFICIT = 10.0
 # A rival period within this of the best log posterior is not ruled out.
-_RIVAL_LOG_DEFICIT = 4.0
+RIVAL_LOG_DEFICIT = 4.0
 # Periods closer than this in their logarithm count as one.
 SAME_PERIOD = 0.03
 
@@ -42,7 +42,7 @@ def find_modes(posterior: StarPosterior, n_starts: int, progress: bool) -> list[
 
 def rival_periods(space: Space, modes: list[Mode]) -> list[float]:
     """Return the periods of the modes after the first that fit nearly as well."""
-    least = modes[0].log_posterior - _RIVAL_LOG_DEFICIT
+    least = modes[0].log_posterior - RIVAL_LOG_DEFICIT
     return [space.values(point)["rotation_period"] for level, point in modes[1:] if level > least]
 
 

@@ -216,6 +216,39 @@ def spot_model_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def add_prior_argument(add: Any) -> None:
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a number to hold, or a scipy distribution as in norm:27,0.5; may be repeated",
+    )
+
+
+def priors(arguments: argparse.Namespace) -> dict[str, Any]:
+    return dict(map(_prior, arguments.prior))
+
+
+def _prior(text: str) -> tuple[str, Any]:
+    from scipy import stats
+
+    name, _, value = text.rpartition("=")
+    family, colon, numbers = value.rpartition(":")
+    try:
+        values = [float(each) for each in numbers.split(",")]
+        if name and not colon and len(values) == 1:
+            return name, values[0]
+        if name and isinstance(distribution := getattr(stats, family, None), stats.rv_continuous):
+            return name, distribution(*values)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"Cannot read --prior {text!r}: write NAME=NUMBER, or NAME=DISTRIBUTION:ARGUMENTS with a "
+        "continuous distribution of scipy.stats, as in rotation_period=norm:27,0.5."
+    )
+
+
 def add_report_arguments(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON, one line a file")

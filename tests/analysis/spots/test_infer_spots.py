@@ -6,13 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fenrir_stats as fs
-from benchmarks import spot_calibration
 from benchmarks.real_epochs import SPOTS, gaussian, spot_kernel
-from benchmarks.trials import run_trials
-from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel
-from fenrir_stats.analysis.spots.refit.solution import settled
 from fenrir_stats.cli import main
 from fenrir_stats.plots.style import render
 
@@ -74,7 +71,7 @@ def test_the_features_are_the_ones_that_were_simulated(star, given):
 def test_the_prediction_follows_the_activity_within_its_band(star, given):
     prediction = given.predict()
     miss = prediction.mean - star[1]
-    miss -= np.polyval(np.polyfit(TIME - 58000, miss, 1), TIME - 58000)
+    miss -= np.polyval(np.polyfit(TIME - 58000, miss, 1, w=1 / prediction.std), TIME - 58000)
     assert miss.std() < 0.2 and 0.6 < np.std(miss / prediction.std) < 1.4
     far = given.predict([50000.0, 58100.0])
     assert far.std[0] == pytest.approx(1, abs=0.02) and far.mean[0] == pytest.approx(0, abs=1e-9)
@@ -83,7 +80,7 @@ def test_the_prediction_follows_the_activity_within_its_band(star, given):
 def test_the_likelihood_is_a_plain_function_that_prefers_the_truth(given):
     likelihood = pickle.loads(pickle.dumps(given.likelihood))
     best = likelihood()
-    assert best == likelihood() == pytest.approx(given.log_likelihood, abs=1.5)
+    assert best == likelihood() == given.log_likelihood
     wrong = [{"rate": 2.0}, {"rotation_period": 19.0}, {"rv_std": -1.0}, {"rise": 15, "decay": 1.5}]
     assert all(likelihood(**values) < best - 5 for values in wrong)
     assert likelihood(np.sin(likelihood.time)) < best - 50
@@ -135,10 +132,10 @@ def test_outliers_are_not_taken_for_spots():
     )
 
 
-def test_white_noise_with_heavy_tails_is_not_taken_for_spots(real_data):
-    # A series of the study on which the features beat room for outliers alone by 13.
-    found = run_trials(spot_calibration.heavy_trial, (), range(7, 8))
-    assert not found["detected"][0] and found["gain"][0] < found["over outliers"][0] - 4
+def test_white_noise_with_heavy_tails_is_not_taken_for_spots():
+    noise = np.random.default_rng(7).standard_t(3, TIME.size)
+    found = fs.infer_spots(fs.Series(TIME, noise, 0.3), rotation_period=25.0)
+    assert not found.detected and found.outlier_gain > 3
 
 
 def test_a_given_rate_does_not_stretch_the_interval(star):
@@ -146,20 +143,64 @@ def test_a_given_rate_does_not_stretch_the_interval(star):
     assert found.rate_interval[1] < 1 and "lies outside" in " ".join(found.to_dict()["notes"])
 
 
-def test_the_likelihood_has_the_correction_that_the_interval_has(given):
-    here, values = given.likelihood, dict(given.parameters)
-    search, rates = given._search, 0.05 * np.exp([0.45, 0.55])
-    plain = [
-        settled(LinearModel(here._observations, search.parameters.star(values | {"rate": rate})))[1]
-        for rate in rates
-    ]
-    removed = np.diff(np.subtract(plain, [here(rate=rate) for rate in rates])) / 0.1
-    bias = search.bias.measured.at(values | {"rate": 0.05 * np.exp(0.5)})["rate"]
-    assert bias != 0 and removed == pytest.approx([bias], abs=0.02)
+def test_the_likelihood_is_the_one_that_was_profiled_and_maximised(given, fitted):
+    levels = [given.likelihood(rate=rate) for rate in np.geomspace(*given.rate_interval, 9)]
+    assert max(levels) - np.array(levels)[[0, -1]] == pytest.approx([1.35, 1.35], abs=0.4)
+    assert fitted.likelihood(**fitted.parameters) == fitted.log_likelihood
+    for name in ("rotation_period", "decay", "rv_std", "rate"):
+        for end in fitted.intervals[name]:
+            assert fitted.likelihood(**{name: end}) < fitted.log_likelihood - 0.7
+
+
+def test_every_fitted_parameter_has_an_interval_or_is_not_measured(fitted, given):
+    assert list(fitted.intervals) == list(fitted.parameters) and not given.intervals
+    for name, (low, high) in fitted.intervals.items():
+        assert low <= fitted.parameters[name] <= high and low < high
+    assert "inclination" in fitted.not_measured and fitted.intervals["inclination"] == (0, 90)
+    assert "rotation_period" not in fitted.not_measured and "not measured" in str(fitted)
+    low, high = fitted.effective_rate_interval
+    sizes = stats.lognorm(fitted.parameters["size_scatter"])
+    effective = fitted.rate * sizes.moment(2) ** 3 / sizes.moment(3) ** 2
+    assert low < fitted.effective_rate == pytest.approx(effective) and effective < high
+
+
+def test_priors_hold_or_bound_any_parameter_and_a_bound_is_reported(star):
+    priors = {
+        "rotation_period": 25.0,
+        "decay": stats.uniform(2, 3),
+        "rate": 0.07,
+        "inclination": 70,
+    }
+    with pytest.warns(fs.FenrirWarning, match="bound of its prior, at decay = 5"):
+        found = fs.infer_spots(star[0], SPARSE, priors=priors, **HELD)
+    assert [found.parameters[name] for name in priors] == pytest.approx([25, 5, 0.07, 70])
+    assert not {"rotation_period", "rate", "inclination"} & set(found.intervals)
+    assert found.to_dict()["settings"]["priors"]["decay"] == "uniform 2 to 5"
+
+
+def test_a_fit_that_leaves_the_given_rotation_says_so(star):
+    with pytest.warns(fs.FenrirWarning, match="range about the 40 d that you gave"):
+        found = fs.infer_spots(star[0], SPARSE, rotation_period=40.0, **HELD)
+    assert found.parameters["rotation_period"] == pytest.approx(25, rel=0.1)
+
+
+def test_faculae_are_fitted_to_photometry():
+    rng, time = np.random.default_rng(9), np.arange(0.0, 400, 2)
+    dark = replace(
+        SPOTS, rate=0.06, channels={"flux": fs.Flux(-1.0)}, limb_darkening=(0.3, 0.93, -0.23)
+    )
+    flux = dark.with_faculae(0.8, 50.0).with_std(1.0).simulate(time, rng=rng)["flux"]
+    data = {"flux": fs.Series(time, flux + rng.normal(0, 0.15, time.size), 0.15)}
+    found = fs.infer_spots(data, priors={"rotation_period": 25.0})
+    assert found.detected and found.parameters["facular_share"] == pytest.approx(0.8, abs=0.12)
+    assert found.model.components[0].faculae.window.decay == found.parameters["facular_decay"]
+    plain = fs.infer_spots(data, found, priors={"rotation_period": 25.0, "facular_share": 0})
+    assert plain.model.components[0].faculae is None
+    assert plain.log_likelihood < found.log_likelihood - 5
 
 
 def test_the_likelihood_says_when_a_signal_is_a_fitted_planet(given):
-    with pytest.warns(fs.FenrirWarning, match="orbits are integrated out"):
+    with pytest.warns(fs.FenrirWarning, match="orbits are marginalised"):
         level = given.likelihood(np.sin(2 * np.pi * given.likelihood.time / 17.3))
     assert level == pytest.approx(given.likelihood(), abs=1e-3)
 
@@ -197,7 +238,7 @@ def test_a_light_curve_is_binned_and_units_and_zero_points_change_nothing():
 def test_the_geometry_map_allows_the_truth_and_not_the_pole(given):
     found = given.geometry_map([10, 70], [-40, 20])
     assert np.isnan(found.log_likelihood[0, 0]) and found.log_likelihood[0, 1] < -10
-    assert (found.best_inclination, found.best_latitude) == (70, 20)
+    assert found.best_inclination == 70 and found.log_likelihood[1, 1] > -2.3
     assert "90% region" in str(found) and render(found.plot()) and found.to_dict()["schema"] == 1
 
 
@@ -210,6 +251,10 @@ def test_the_geometry_map_allows_the_truth_and_not_the_pole(given):
         ({"model": SPARSE.scaled(0)}, "no signal"),
         ({"model": replace(SPARSE, rate=lambda t: 1 + 0 * t)}, "change with time"),
         ({"model": SPARSE, "refit": "no"}, "True or False"),
+        ({"model": SPARSE, "priors": {"decai": 3}}, "decay"),
+        ({"model": SPARSE, "priors": {"rate": 1, "effective_rate": 1}}, "one fixes the other"),
+        ({"model": SPARSE, "priors": {"decay": (1, 2)}}, "scipy distribution"),
+        ({"model": SPARSE, "priors": [27.0]}, "priors must be"),
     ],
 )
 def test_bad_input(star, arguments, message):

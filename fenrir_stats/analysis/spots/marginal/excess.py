@@ -1,14 +1,11 @@
-"""What expectation propagation overrates, and the log likelihood without it.
+"""What expectation propagation adds to ln L in error, which is taken off again.
 
-It treats each site's departure from a Gaussian on its own. Neighbouring sites look alike, so it
-credits a star with too much for being sparse: left alone, it would put the rate three times too
-low. The excess depends on the model and the epochs, and hardly on the values. It grows as 1/rate
-while many features share each number that the data measure, and levels off once they are resolved.
+It charges too little for each feature that the data resolve, and so favours sparse stars. The
+excess is a share of the information that the data hold about the activity. That share grows as
+1/rate while the features overlap, and as the logarithm of 1/rate once they are resolved.
 
-`benchmarks/spot_excess.py` fits the constants, so that the slope in ln rate averages 0 on simulated
-stars. That removes three quarters of the slope, and `Search.centre` measures the rest for the star
-at hand. The level follows from the slope, since the excess vanishes for countless features, which
-are Gaussian. The script checks it too.
+A true log likelihood has a slope that averages 0 at the true parameters. The constants are fitted
+by `benchmarks/spot_excess.py`, so that this one's nearly does.
 """
 
 from collections.abc import Sequence
@@ -16,32 +13,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .linear_model import Conditional, LinearModel, Star
+from .linear_model import Conditional, LinearModel, Sites, SpottedStar
 
-# The excess for each degree of freedom, and the loads at which it sets in and levels off.
-CONSTANTS = (0.117, 1.41, 28.5)
+# The height of the share, the squared signal-to-noise ratio of a feature at which it turns
+# logarithmic, how it falls with the scatter of the sizes, and how that ratio grows with variance.
+CONSTANTS = (0.05, 2.3, 1.0, 0.5)
 
 
 class Excess(NamedTuple):
-    """`freedom` is the number of quantities that the data measure of the spots.
+    """The excess near one fit, whose features have this `variance`.
 
-    `sparseness` is that freedom a feature, where the data are, for a rate of 1 a day.
+    `resolution` is the squared signal-to-noise ratio of one of them, against the noise and the
+    others, at an effective rate of 1 a day. Both are measured once, since they belong to the data.
+    If they followed the model, it could escape the correction by understating its variance.
     """
 
-    freedom: float
-    sparseness: float
+    variance: float
+    resolution: float
 
-    def __call__(self, star: Star, constants: Sequence[float] = CONSTANTS) -> float:
-        height, onset, levelling = constants
-        resolved = 1 - star.gaussian_share
-        load = self.sparseness / star.rate * np.exp(star.size_scatter**2) * resolved**2
-        rise = np.log1p(load / onset) - np.log1p(load / levelling)
-        return float(height * self.freedom * resolved * rise)
+    def information(self, model: LinearModel) -> float:
+        """Return what the data would say about the resolved features, were they Gaussian."""
+        star = model.star
+        floor = star.gaussian_share * star.intensity
+        whole = max(self.variance / star.windows[0].lifetime, floor)
+        seen, unseen = (
+            Conditional(model, Sites(0 * model.exposure, intensity * model.exposure)).log_volume
+            for intensity in (whole, floor)
+        )
+        return seen - unseen
+
+    def share(self, star: SpottedStar, constants: Sequence[float] = CONSTANTS) -> float:
+        (height, knee, fall, power), spread = constants, star.size_scatter**2
+        growth = star.intensity * star.windows[0].lifetime / self.variance
+        square = self.resolution * np.exp(3 * spread) / star.rate
+        square *= growth**power * (1 - star.gaussian_share) ** 2
+        return float(height * np.exp(-fall * np.tanh(spread)) * np.log1p(square / knee))
 
 
 def excess_of(model: LinearModel) -> Excess:
-    whole = LinearModel(model.observations, model.star._replace(gaussian_share=0.0))
-    precision = Conditional(whole, whole.prior_sites()).site_likelihoods()[0]
-    precision = precision[: whole.deviation.size].reshape(whole.exposure.size, -1)
-    freedom = max(float(precision.sum()), 1e-12)
-    return Excess(freedom, float(np.sum(precision**2, 1) @ (1 / whole.exposure.ravel())) / freedom)
+    """Measure it with the model's variance, raised to that which the data ask of its process."""
+    (mean, variance), star, scale = model.prior_sites(), model.star, 1.0
+    for _ in range(3):
+        score, precision = Conditional(model, Sites(mean, scale * variance)).derivatives[0]
+        freedom = variance @ precision + 1e-300
+        if (wanted := variance @ score**2 / freedom) < 1.1:
+            break
+        scale *= wanted
+    intensity, typical = scale * star.intensity, variance @ precision**2 / freedom
+    return Excess(intensity * star.windows[0].lifetime, intensity * typical)

@@ -5,22 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._checks import Floats, Integers
-from ....model import Window
 from ....model.core.window import INSTANT
 
-LONGITUDES, CELLS_A_LIFETIME = 16, 8
-# Both, for the answer on data whose noise is below this share of the spots' signal. The usual grid
-# would leave more Gaussian than such noise is, and overstate the errors.
-FINE_GRID, PRECISE = (26, 20), 0.2
-# Features further from every epoch than this many lifetimes stay Gaussian.
-_REACH = 3.0
-# So do those in a gap shorter than this share of a cell, of the rotation and of a day, as within a
-# night.
-_SHORTEST_GAP = (1 / 8, 1 / 40, 1 / 4)
-# Points are binned if more of the observed time than this lies in such gaps.
-_MOST_UNRESOLVED = 0.15
-# A cell this many of the narrowest widths from the nearest epoch is twice as wide.
-_WIDENING = 3.0
+LONGITUDES = 12
+_CELLS_A_LIFETIME = 6
+# How far the cells reach beyond the first and the last epoch, in lifetimes.
+_REACH = 30.0
+# Points are binned to this share of a lifetime, of a rotation and of a day, whichever is least.
+_BIN_SHARE = (1 / 20, 1 / 12, 3 / 4)
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -36,7 +28,6 @@ class Grid(NamedTuple):
     end: Floats
     gap: Integers
     shift: Floats
-    longitudes: int
 
     @property
     def middle(self) -> Floats:
@@ -46,80 +37,52 @@ class Grid(NamedTuple):
     def duration(self) -> Floats:
         return self.end - self.start
 
-    def weights(self, window: Window) -> Floats:
-        """Return each cell's mean window at the epoch after it, and at the epoch before it."""
-        edges = np.concatenate([[-np.inf], self.time, [np.inf]])
-        after = _mean_fade(edges[self.gap + 1] - self.end, self.duration, window.decay)
-        before = _mean_fade(self.start - edges[self.gap], self.duration, window.rise)
-        return np.column_stack([after, before])
+    def weights(self, decays: Floats, rises: Floats) -> Floats:
+        """Return each cell's windows: for each decay at the next epoch, then rise at the last."""
+        edges, length = np.concatenate([[-np.inf], self.time, [np.inf]]), self.duration[:, None]
+        after = _fade((edges[self.gap + 1] - self.end)[:, None], length, decays)
+        return np.hstack([after, _fade((self.start - edges[self.gap])[:, None], length, rises)])
 
-    def windows(self, window: Window, time: Floats) -> Floats:
-        """Return each cell's mean window at any times, as (times, cells)."""
+    def weights_at(self, time: Floats, decays: Floats, rises: Floats) -> Floats:
+        """Return those windows at any times, as (times, cells, decays and rises)."""
         cut = np.clip(time[:, None], self.start, self.end)
-        past, future, distance = cut - self.start, self.end - cut, np.abs(time[:, None] - cut)
-        decayed = past * _mean_fade(distance, past, window.decay)
-        return (decayed + future * _mean_fade(distance, future, window.rise)) / self.duration
+        distance = np.abs(time[:, None] - cut)[..., None]
+        sides = ((cut - self.start)[..., None], decays), ((self.end - cut)[..., None], rises)
+        parts = [length * _fade(distance, length, scales) for length, scales in sides]
+        return np.concatenate(parts, axis=2) / self.duration[:, None]
 
 
-def make_grid(
-    time: Floats,
-    lifetime: float,
-    period: float,
-    longitudes: int = LONGITUDES,
-    cells: float = CELLS_A_LIFETIME,
-) -> Grid:
+def make_grid(time: Floats, lifetime: float) -> Grid:
     """Return the grid for sorted epochs, and features that live about `lifetime` days."""
-    width, reach = lifetime / cells, _REACH * lifetime
     low, high = np.append(-np.inf, time), np.append(time, np.inf)
     # Cells widen with the distance from the nearest epoch: they are even in this measure of it.
-    knee = _WIDENING * width
-    extent = _WIDENING * np.log1p(np.minimum((high - low) / 2, reach) / knee)
-    counts = np.maximum(np.round(2 * extent), 1).astype(np.intp)
-    counts += counts % 2 * (high - low > 2 * reach)
-    counts[high - low < _shortest_gap(width, period)] = 0
+    knee = lifetime / 2
+    half = np.where(np.isfinite(high - low), (high - low) / 2, _REACH * lifetime)
+    extent = np.log1p(half / knee)
+    counts = np.maximum(np.round(_CELLS_A_LIFETIME * extent), high > low).astype(np.intp)
+    counts[[0, -1]] += counts[[0, -1]] % 2
     gap = np.repeat(np.arange(len(counts)), counts)
     place = np.arange(len(gap)) - np.repeat(np.cumsum(counts) - counts, counts)
 
     def edge(number: Integers, from_low: np.ndarray) -> Floats:
         steps = np.where(from_low, number, counts[gap] - number)
-        distance = knee * np.expm1(2 * extent[gap] * steps / counts[gap] / _WIDENING)
+        distance = knee * np.expm1(2 * extent[gap] * steps / counts[gap])
         return np.where(from_low, low[gap] + distance, high[gap] - distance)
 
     start, end = edge(place, 2 * place < counts[gap]), edge(place + 1, 2 * place + 2 <= counts[gap])
     inside = np.isfinite(start)
-    shift = np.arange(inside.sum()) * _GOLDEN % 1 * 2 * np.pi / longitudes
-    return Grid(time, start[inside], end[inside], gap[inside], shift, longitudes)
+    shift = np.arange(inside.sum()) * _GOLDEN % 1 * 2 * np.pi / LONGITUDES
+    return Grid(time, start[inside], end[inside], gap[inside], shift)
 
 
-def needed_bin_hours(time: Floats, lifetime: float, period: float) -> float | None:
-    """Return the bins that points too dense for the grid need, and None for any others."""
-    gaps, shortest = (
-        np.minimum(np.diff(time), lifetime),
-        _shortest_gap(lifetime / CELLS_A_LIFETIME, period),
-    )
-    if gaps[gaps < shortest].sum() <= _MOST_UNRESOLVED * gaps.sum():
-        return None
-    return float(f"{3 * 24 * shortest:.2g}")
+def useful_bin_hours(time: Floats, lifetime: float, period: float) -> float | None:
+    """Return bins that lose no feature, if they would leave under a third of the points."""
+    days = float(np.min(np.multiply(_BIN_SHARE, (lifetime, period, 1.0))))
+    return float(f"{24 * days:.2g}") if 3 * np.unique(time // days).size < time.size else None
 
 
-def _shortest_gap(width: float, period: float) -> float:
-    return float(np.min(np.multiply(_SHORTEST_GAP, (width, period, 1.0))))
-
-
-def gap_integrals(time: Floats, window: Window) -> Floats:
-    """Return ∫ W(t − u) W(t′ − u) du over each gap, for t, t′ at its end, apart, at its start."""
-    length = np.diff(time, prepend=-np.inf, append=np.inf)
-    rise, decay = max(window.rise, INSTANT), max(window.decay, INSTANT)
-    slow, contrast = max(rise, decay), abs(1 / rise - 1 / decay)
-    across = np.zeros(len(length))
-    inner = length[1:-1]
-    across[1:-1] = inner * np.exp(-inner / slow) * _mean_fade(0.0, inner * contrast, 1.0)
-    ends = [-scale / 2 * np.expm1(-2 * length / scale) for scale in (decay, rise)]
-    return np.column_stack([ends[0], across, ends[1]])
-
-
-def _mean_fade(distance: Floats | float, length: Floats, scale: float) -> Floats:
-    """Return the mean of exp(−x/scale) from x = `distance` over `length`."""
-    scale = max(scale, INSTANT)
-    folds = np.maximum(length / scale, INSTANT)
-    return np.exp(-np.maximum(distance, 0) / scale) * -np.expm1(-folds) / folds
+def _fade(distance: Floats, length: Floats, scales: Floats) -> Floats:
+    """Return the root mean square of exp(−x/scale) over `length` days from x = `distance`."""
+    scales = np.maximum(scales, INSTANT)
+    folds = np.maximum(2 * length / scales, INSTANT)
+    return np.exp(-np.maximum(distance, 0) / scales) * np.sqrt(-np.expm1(-folds) / folds)

@@ -1,254 +1,221 @@
 """A star as a linear model on the grid: y = G a + Gaussian terms + offsets, trends and orbits.
 
-Each site's size a is standardised, and the Gaussian terms hold all that the grid leaves out of the
-spots' covariance. So with every site at mean 0 and variance 1, this is the model's Gaussian
-process.
+A site is a cell of the grid, a latitude and a longitude. Its column of G is a feature there, and
+its a is the total size of its features.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ...._checks import Complexes, Floats
+from ...._checks import Complexes, Floats, Integers
 from ....data import Series
-from ....gp.direct import DirectMatrix, is_direct
 from ....gp.matrix import Epochs, Matrix
 from ....gp.terms import Term
 from ....model import Window
+from ....model.core.window import INSTANT
 from . import recursions
-from .grid import Grid, gap_integrals
-
-HARMONICS = 4
-
-
-class Shapes(NamedTuple):
-    """The harmonics of a feature, in coordinates in which the whole population has variance 1.
-
-    `response[k, ρ, c]` is what coordinate ρ of harmonic k does to channel c. The latitudes fall
-    into `bands`: `typical[band, k, ρ]` is the mean feature of one, which has this `share` of the
-    rate and this mean `latitude`. `unresolved` is each channel's power above `HARMONICS`.
-    """
-
-    response: Complexes
-    typical: Complexes
-    share: Floats
-    latitude: Floats
-    unresolved: Floats
+from .grid import LONGITUDES, Grid
+from .shapes import HARMONICS, MULTIPLICITY, Shapes
 
 
-class Star(NamedTuple):
+class SpottedStar(NamedTuple):
     """All that the likelihood needs of a model.
 
-    `intensity` is the rate times the mean square size. `gaussian_share` of the spots' variance is
-    left Gaussian, to stand for what the model gets wrong. `others` are the other Gaussian terms.
+    `windows` are those of the spot and of its faculae. `intensity` is the rate times the mean
+    square size. `gaussian_share` of the features' variance is left Gaussian, to stand for what the
+    model gets wrong. Each red noise is a channel's index, a standard deviation and a time scale.
     """
 
     shapes: Shapes
     period: float
-    window: Window
+    windows: tuple[Window, ...]
     intensity: float
     rate: float
     size_scatter: float
     gaussian_share: float
-    others: tuple[Term, ...]
+    red_noises: tuple[tuple[int, float, float], ...]
     jitters: tuple[float, ...]
 
 
 class Observations:
-    """The merged points of all channels, and the `design` of their linear terms, one a row."""
+    """The merged points of all channels, and the `design` of their linear terms, one a row.
 
-    def __init__(self, data: Mapping[str, Series], design: Floats, grid: Grid) -> None:
-        self.data, self.design, self.grid, self.epochs = data, design, grid, Epochs(data)
-        self.value, self.channel = self.epochs.value, np.zeros(len(grid.time), np.intp)
-        for index, places in enumerate(self.epochs.index.values()):
-            self.channel[places] = index
-        # The median keeps an outlier from setting the scale on which it is judged.
-        spread = [1.48 * np.median(np.abs(s.value)) or s.value.std() for s in data.values()]
-        self.scatter = np.array(spread)[self.channel]
-        self._direct = DirectMatrix(self.epochs)
-        self._last: tuple[tuple[Term, ...], tuple[Floats, ...]] | None = None
+    `held` are the Gaussian terms that no parameter changes. `outliers` is the variance that is
+    added to each point, which is 0 for nearly all.
+    """
 
-    def with_values(self, value: Floats, design: Floats | None = None) -> "Observations":
+    def __init__(
+        self, data: Mapping[str, Series], design: Floats, grid: Grid, held: Sequence[Term] = ()
+    ) -> None:
+        self.data, self.design, self.grid, self.held = data, design, grid, held
+        self.epochs = epochs = Epochs(data)
+        self.value, self.outliers = epochs.value, np.zeros(len(epochs.time))
+        self.channel = np.array([epochs.names.index(n) for n, _ in epochs.groups])[epochs.group]
+        # A feature of this size would peak at one and a half times the range of the data.
+        self.largest_size = 0.75 * max(np.ptp(s.value) / s.value.std() for s in data.values())
+        self.steps = np.diff(grid.time, prepend=-np.inf, append=np.inf)[:, None]
+        self.variance, self.others = epochs.error**2, np.zeros((2, len(self.value), 0))
+        self.fading = np.zeros((len(self.steps), 0))
+        if held:
+            with np.errstate(all="ignore"):
+                cov = Matrix(epochs, held, np.zeros(len(epochs.groups))).covariance.cov
+            self.variance, self.others = np.array(cov.A), np.array([cov.U, cov.V])
+            self.fading = np.pad(cov.phi, ((1, 1), (0, 0)))
+
+    def replaced(self, **changes: Any) -> "Observations":
+        """Return a copy with another `value`, `design`, `grid` or `outliers`."""
         other = copy(self)
-        other.value, other.design = value, self.design if design is None else design
+        vars(other).update(changes)
         return other
-
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_direct": DirectMatrix(self.epochs), "_last": None}
-
-    def semiseparable(self, terms: tuple[Term, ...]) -> tuple[Floats, ...]:
-        """Return the diagonal, with the error bars, and spleaf's U, V and φ for these terms."""
-        if self._last is None or self._last[0] is not terms:
-            epochs, size = self.epochs, len(self.value)
-            arrays: tuple[Floats, ...]
-            jitters = np.zeros(len(epochs.groups))
-            if not terms:
-                arrays = (epochs.error**2, *(np.zeros((n, 0)) for n in (size, size, size - 1)))
-            else:
-                with np.errstate(all="ignore"):
-                    if is_direct(terms):
-                        cov = self._direct.update(terms, jitters).cov
-                    else:
-                        cov = Matrix(epochs, terms, jitters).covariance.cov
-                arrays = tuple(np.array(array) for array in (cov.A, cov.U, cov.V, cov.phi))
-            self._last = terms, arrays
-        return self._last[1]
 
 
 class Sites(NamedTuple):
-    """The Gaussian that stands in for each site: first the grid's, then one an epoch."""
+    """A Gaussian for the size at each site."""
 
     mean: Floats
     variance: Floats
 
 
 class LinearModel:
-    """One star's G and Gaussian terms, on some observations."""
+    """One star's G and Gaussian terms, on some observations.
 
-    def __init__(self, observations: Observations, star: Star) -> None:
+    The state has one copy of a feature's harmonics for each decay time, and for each rise time.
+    """
+
+    def __init__(self, observations: Observations, star: SpottedStar) -> None:
         self.observations, self.star, self.grid = observations, star, observations.grid
-        time, window, shapes = self.grid.time, star.window, star.shapes
-        self.seen = self.seen_at(time, observations.channel)
-        self.stationary = star.intensity * gap_integrals(time, window)
-        self.activity = np.ones(len(time) + 1)
-        diagonal, self.left, self.right, decay = observations.semiseparable(star.others)
-        white = star.intensity * window.lifetime / 2 * shapes.unresolved[observations.channel]
-        self.diagonal = diagonal + white + np.square(star.jitters)[observations.epochs.group]
+        grid, rises = self.grid, [window.rise for window in star.windows]
+        self.decays, self.rises = np.array([w.decay for w in star.windows]), np.unique(rises)
+        copies = np.vstack([np.eye(len(rises)), self.rises[:, None] == rises])
+        self._response = np.einsum("krpc,mp->cmkr", star.shapes.response, copies)
+        self.seen = self.seen_at(grid.time, observations.channel)
+        self.weights = grid.weights(self.decays, self.rises)
+        self._copies, self._width = len(copies), self.seen.shape[1] // len(copies)
+        self.past = self._width * len(self.decays)
+        angle = grid.shift - 2 * np.pi / star.period * (grid.middle - grid.time[0])
+        self._turns = _powers(angle, 2 * HARMONICS)[:, None]
+        waves = _powers(_RING, HARMONICS)[:, None, :, None]
+        self._ring = _real(waves * star.shapes.basis.transpose(1, 0, 2)).transpose(1, 0, 2)
+        self.latitudes = len(self._ring)
 
-        self.width = width = self.seen.shape[1]
-        self.fading = np.zeros((len(time) + 1, 2 * width + decay.shape[1]))
-        gaps = np.diff(time)[:, None]
-        self.fading[1:-1, :width], self.fading[1:-1, width : 2 * width] = (
-            np.exp(-gaps / max(scale, 1e-150)) for scale in (window.decay, window.rise)
+        channels, stds, days = np.reshape(star.red_noises, (-1, 3)).T
+        red = (observations.channel[:, None] == channels) * stds
+        self.others = np.concatenate([[red, red], observations.others], axis=2)
+        jitters = np.square(star.jitters)[observations.epochs.group]
+        self.diagonal = (
+            observations.variance + observations.outliers + jitters + np.sum(red**2, axis=1)
         )
-        self.fading[1:-1, 2 * width :] = decay
-        columns = shapes.response.shape[1]
-        self.order = _real(np.repeat(np.arange(HARMONICS + 1.0)[:, None] * (1 + 1j), columns, 1))
-        waves = np.arange(columns, columns * (HARMONICS + 1))
-        self.partner = np.concatenate([np.arange(columns), waves + waves.size, waves])
+        scales = np.maximum(np.concatenate([self.decays, self.rises, days]), INSTANT)
+        repeats = [self._width] * self._copies + [1] * len(days)
+        fading = np.repeat(np.exp(-observations.steps / scales), repeats, axis=1)
+        self.fading = np.hstack([fading, observations.fading])
 
-    def seen_at(self, time: Floats, channel: np.ndarray) -> Floats:
-        """Return what each coordinate of a feature does to these channels at these times."""
-        turned = _powers(2 * np.pi / self.star.period * (time - self.grid.time[0]))
-        response = self.star.shapes.response.transpose(2, 0, 1)[channel]
-        return _real((response * turned[:, :, None] * _NORM).conj())
-
-    @cached_property
-    def ring(self) -> Floats:
-        """The coordinates of the mean feature at each band and longitude of a cell."""
-        count, typical = self.grid.longitudes, self.star.shapes.typical
-        turned = _powers(2 * np.pi * np.arange(count) / count)
-        smeared = turned * np.sinc(np.arange(HARMONICS + 1) / count)
-        return _real(typical[:, None] * smeared[:, :, None] * _NORM).reshape(-1, self.width)
-
-    @cached_property
-    def squares(self) -> Floats:
-        return (self.ring[:, :, None] * self.ring[:, None]).reshape(len(self.ring), -1)
+    def seen_at(self, time: Floats, channel: Integers) -> Floats:
+        """Return what each coordinate of the state does to these channels at these times."""
+        turned = _powers(2 * np.pi / self.star.period * (time - self.grid.time[0]), HARMONICS)
+        effect = self._response[channel] * (turned * MULTIPLICITY)[:, None, :, None]
+        return _real(effect.conj()).reshape(len(time), -1)
 
     @cached_property
     def exposure(self) -> Floats:
-        """For each cell and band, what turns the rate into a site's expected number of features."""
-        return np.outer(self.grid.duration / self.grid.longitudes, self.star.shapes.share)
-
-    @cached_property
-    def deviation(self) -> Floats:
-        """The prior deviation of each site's size, as (cells, sites of a cell)."""
-        variance = self.exposure * self.star.intensity * (1 - self.star.gaussian_share)
-        return np.repeat(np.sqrt(variance), self.grid.longitudes, axis=1)
-
-    @cached_property
-    def cells(self) -> tuple[np.ndarray, ...]:
-        """The cells as `recursions` takes them."""
-        grid = self.grid
-        angle = grid.shift - 2 * np.pi / self.star.period * (grid.middle - grid.time[0])
-        turned = _powers(angle)[:, self.order.astype(np.intp)]
-        sign = np.sign(np.arange(self.width) - self.partner)
-        turns = np.stack([turned.real, sign * turned.imag], axis=1)
-        return grid.gap, grid.weights(self.star.window), np.ascontiguousarray(turns), self.partner
-
-    def localised(self, squares: Floats) -> "LinearModel":
-        """Return the model in which the grid misses more where the sites' mean `squares` are high.
-
-        The grid errs only where there are features. Spread evenly, that error would overstate a
-        planet's on precise data, whose quiet stretches count the most.
-        """
-        other, weight = copy(self), self.deviation**2
-        found = squares[: weight.size].reshape(weight.shape) * weight
-        seen, expected = (
-            np.bincount(self.grid.gap, cells.sum(axis=1), len(self.activity))
-            for cells in (found, weight)
-        )
-        other.activity = np.divide(seen, expected, out=np.ones(len(seen)), where=expected > 0)
-        share = self.star.gaussian_share
-        other.stationary = self.stationary * (share + (1 - share) * other.activity)[:, None]
-        return other
+        """What turns the rate into each site's expected number of features."""
+        each = self.latitudes * LONGITUDES
+        return np.repeat(self.grid.duration / each, each)
 
     def prior_sites(self) -> Sites:
-        """Return the sites that make the Gaussian process."""
-        size = len(self.diagonal)
-        variance = np.append(np.ones(self.deviation.size), np.zeros(size))
-        return Sites(np.zeros(variance.size), variance)
+        """Return the sites that make the model's Gaussian process."""
+        return Sites(0 * self.exposure, self.exposure * self.star.intensity)
 
     def signal(self, sizes: Floats) -> Floats:
-        """Return G a, for the sites of the grid."""
-        harmonics = (sizes.reshape(self.deviation.shape) * self.deviation) @ self.ring
-        return recursions.signal_of(harmonics, self.seen, self.fading, *self.cells)
+        """Return G a."""
+        states = self._by_gap(sizes, self.weights, self._linear).reshape(len(self.fading), -1)
+        return recursions.signal_of(states, self.past, self.seen, self.fading)
 
-    def projections(self, values: Floats) -> Floats:
-        """Return Gᵀ y for each row y, for the sites of the grid."""
-        harmonics = recursions.projections_of(values, self.seen, self.fading, *self.cells)
-        by_site = harmonics.reshape(-1, self.width) @ self.ring.T
-        return by_site.reshape(len(values), -1) * self.deviation.ravel()
+    def added(self, variances: Floats) -> Floats:
+        """Return the covariance that the sites of each gap add to the state."""
+        blocks = self._by_gap(variances, self._pairs, self._quadratic)
+        blocks = blocks.reshape(-1, self._copies, self._copies, self._width, self._width)
+        return blocks.swapaxes(2, 3).reshape(len(blocks), *2 * self.seen.shape[1:])
 
-    def columns(self, time: Floats, channel: np.ndarray) -> Floats:
+    def linear_forms(self, vectors: Floats) -> Floats:
+        """Return each site's state times the vector of its gap."""
+        return self._by_site(vectors, self.weights, self._linear)
+
+    def quadratic_forms(self, matrices: Floats) -> Floats:
+        """Return each site's state, on both sides of the matrix of its gap."""
+        blocks = matrices.reshape(-1, self._copies, self._width, self._copies, self._width)
+        return self._by_site(blocks.swapaxes(2, 3), self._pairs, self._quadratic)
+
+    def columns(self, time: Floats, channel: Integers) -> Floats:
         """Return the dense rows of G, at any times."""
-        _, _, turns, partner = self.cells
-        seen = self.seen_at(time, channel)[:, None]
-        turned = turns[:, 0] * seen - turns[:, 1] * seen[..., partner]
-        rows = (turned * self.grid.windows(self.star.window, time)[..., None]) @ self.ring.T
-        return (rows * self.deviation).reshape(len(time), -1)
+        seen = self.seen_at(time, channel).reshape(len(time), self._copies, -1)
+        waves = self.grid.weights_at(time, self.decays, self.rises) @ (seen @ self._linear.T)
+        return self._on_rings(waves).reshape(len(time), -1)
+
+    # A sum over a ring of longitudes needs only the first terms of its Fourier series.
+
+    @cached_property
+    def _linear(self) -> Floats:
+        return (_TO_SERIES @ self._ring).reshape(-1, self._width)
+
+    @cached_property
+    def _quadratic(self) -> Floats:
+        squares = self._ring[..., None] * self._ring[:, :, None]
+        return (_TO_SERIES @ squares.reshape(*squares.shape[:2], -1)).reshape(-1, self._width**2)
+
+    @cached_property
+    def _pairs(self) -> Floats:
+        return (self.weights[:, :, None] * self.weights[:, None]).reshape(len(self.weights), -1)
+
+    def _by_gap(self, values: Floats, weights: Floats, table: Floats) -> Floats:
+        series = (values.reshape(-1, LONGITUDES) @ _SITE_WAVES).view(complex)
+        series = (series.reshape(len(weights), self.latitudes, -1) * self._turns).view(float)
+        flat = series.reshape(len(weights), -1)
+        sums = recursions.gathered(flat, weights, self.grid.gap, len(self.fading))
+        return sums.reshape(-1, len(table)) @ table
+
+    def _by_site(self, by_gap: Floats, weights: Floats, table: Floats) -> Floats:
+        sums = by_gap.reshape(-1, table.shape[1]) @ table.T
+        sums = sums.reshape(len(self.fading), weights.shape[1], -1)
+        return self._on_rings(recursions.scattered(sums, weights, self.grid.gap)).ravel()
+
+    def _on_rings(self, series: Floats) -> Floats:
+        turned = series.view(complex).reshape(*series.shape[:-1], self.latitudes, -1)
+        turned = (turned * self._turns.conj()).view(float)
+        return turned.reshape(-1, _SITE_WAVES.shape[1]) @ _SITE_WAVES.T
 
 
 class Conditional:
-    """The Gaussian likelihood of the data given the sites, or with none, the Gaussian process's.
+    """The Gaussian likelihood of the data, given a Gaussian at each site.
 
     The linear terms have flat priors. It raises LinAlgError if rounding spoils the covariance.
     """
 
-    def __init__(self, model: LinearModel, sites: Sites | None, keep: bool = True) -> None:
-        self.model, observed = model, model.observations
-        value, diagonal = observed.value, model.diagonal
-        if sites is None:
-            self._added = model.stationary[:, :, None, None] * np.eye(model.width)
-        else:
-            count, shape = model.deviation.size, model.deviation.shape
-            own = sites.variance[:count].reshape(shape) - model.activity[model.grid.gap, None]
-            excess = (own * model.deviation**2) @ model.squares
-            excess = excess.reshape(-1, model.width, model.width)
-            self._added = recursions.gap_covariances(model.stationary, excess, *model.cells)
-            value = value - model.signal(sites.mean[:count]) - observed.scatter * sites.mean[count:]
-            diagonal = diagonal + observed.scatter**2 * sites.variance[count:]
+    def __init__(self, model: LinearModel, sites: Sites) -> None:
+        self.model, self.sites, observed = model, sites, model.observations
+        self._state = model.added(sites.variance), model.past
         self.pivots, *self._factor, self._carried = recursions.factorise(
-            self._added, model.seen, model.fading, diagonal, model.left, model.right, keep
+            *self._state, model.seen, model.fading, model.diagonal, model.others
         )
         if not 0 < self.pivots.min() <= self.pivots.max() < np.inf:
             raise np.linalg.LinAlgError("The covariance is not positive definite.")
-        self.value = value
-        self._white = self.whiten(np.vstack([observed.design, value]))
+        self.value = observed.value - model.signal(sites.mean)
+        self._white = self.whiten(np.vstack([observed.design, self.value]))
         self.upper = np.triu(lapack.dgeqrf(self._white.T)[0][: len(self._white)])
         volume = np.log(np.abs(self.upper.diagonal()[:-1])).sum()
-        freedom = len(value) - len(observed.design)
-        deviance = self.upper[-1, -1] ** 2 + np.log(self.pivots).sum() + freedom * np.log(2 * np.pi)
-        self.log_likelihood = float(-0.5 * deviance - volume)
+        freedom = len(self.value) - len(observed.design)
+        self.log_volume = float(np.log(self.pivots).sum() / 2 + volume)
+        deviance = self.upper[-1, -1] ** 2 + freedom * np.log(2 * np.pi)
+        self.log_likelihood = float(-deviance / 2 - self.log_volume)
 
     def whiten(self, values: Floats) -> Floats:
         """Return D^(−1/2) L⁻¹ y for each row y."""
-        rows = np.ascontiguousarray(np.atleast_2d(values))
-        solved = recursions.solve_lower(self._added, self.model.fading, *self._factor, rows)
+        solved = self._solve(np.atleast_2d(values), False).T
         return solved.reshape(values.shape) / np.sqrt(self.pivots)
 
     @cached_property
@@ -257,31 +224,41 @@ class Conditional:
         basis = lapack.dtrtrs(self.upper[:-1, :-1], self._white[:-1], trans=1)[0]
         return np.vstack([basis, self._white[-1] - self.upper[:-1, -1] @ basis])
 
-    def site_likelihoods(self) -> tuple[Floats, Floats]:
-        """Return gᵀΠg and gᵀΠ(y − G m) for each site, Π being C⁻¹ less the linear terms."""
-        model, scatter = self.model, self.model.observations.scatter
-        by_added, diagonal = recursions.gap_precisions(
-            self._added, model.seen, model.fading, self.pivots, *self._factor, self._carried
+    @cached_property
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """The slope and the curvature of ln L in each site's size, and then in each point's value.
+
+        They are the score gᵀΠ(y − G m) and the precision gᵀΠg of a column g, where Π is C⁻¹ less
+        the linear terms.
+        """
+        model = self.model
+        by_added, diagonal = recursions.precisions(
+            *self._state, model.seen, model.fading, self.pivots, *self._factor, self._carried
         )
-        by_cell = recursions.cell_precisions(by_added, *model.cells).reshape(-1, model.width**2)
-        precision = (by_cell @ model.squares.T * model.deviation**2).ravel()
-        scaled = self.whitened / np.sqrt(self.pivots)
-        solved = recursions.solve_upper(self._added, model.fading, *self._factor, scaled)
-        projected = np.hstack([model.projections(solved), scatter * solved])
-        lost = np.einsum("ij,ij->j", projected[:-1], projected[:-1])
-        return np.maximum(np.append(precision, scatter**2 * diagonal) - lost, 0), projected[-1]
+        solved = self._solve(self.whitened / np.sqrt(self.pivots), True)
+        states = recursions.states_of(solved, model.past, model.seen, model.fading)
+        by_added -= np.ascontiguousarray(states[:, :-1].mT) @ states[:, :-1]
+        diagonal -= np.vecdot(solved[:, :-1], solved[:, :-1])
+        of_sites = model.linear_forms(states[:, -1]), model.quadratic_forms(by_added).clip(0)
+        return np.array(of_sites), np.array([solved[:, -1], diagonal.clip(0)])
+
+    def _solve(self, rows: Floats, transposed: bool) -> Floats:
+        columns = np.ascontiguousarray(rows.T)
+        return recursions.solve(*self._state, self.model.fading, *self._factor, columns, transposed)
 
 
-# Gives the real and the imaginary part of a harmonic with a random phase a variance of 1 each.
-_NORM = np.where(np.arange(HARMONICS + 1) > 0, np.sqrt(2), 1.0)[:, None]
-
-
-def _powers(angle: Floats) -> Complexes:
-    """Return exp(ik angle) for each harmonic k, along a new last axis."""
-    return np.vander(np.exp(1j * angle), HARMONICS + 1, increasing=True)
+def _powers(angle: Floats, highest: int) -> Complexes:
+    """Return exp(ik angle) for k from 0 to `highest`, along a new last axis."""
+    return np.vander(np.exp(1j * angle), highest + 1, increasing=True)
 
 
 def _real(harmonics: Complexes) -> Floats:
     """Lay out [..., k, ρ] as real parts, and then the imaginary parts of k > 0."""
     flat = harmonics.reshape(*harmonics.shape[:-2], -1)
     return np.concatenate([flat.real, flat.imag[..., harmonics.shape[-1] :]], axis=-1)
+
+
+# Enough longitudes to fix the Fourier series of a product of two features.
+_RING = np.linspace(0, 2 * np.pi, 4 * HARMONICS + 1, endpoint=False)
+_TO_SERIES = np.linalg.pinv(_powers(_RING, 2 * HARMONICS).view(float))
+_SITE_WAVES = _powers(np.arange(LONGITUDES) * 2 * np.pi / LONGITUDES, 2 * HARMONICS).view(float)

@@ -1,191 +1,194 @@
 """One star fitted twice: by its Gaussian process, and by the likelihood of its features."""
 
-from collections.abc import Callable, Sequence
-from operator import attrgetter
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._checks import Floats
+from ....inference.priors import Space
 from ...planets.kepler import Orbit
-from ..marginal.excess import excess_of
-from ..marginal.grid import FINE_GRID, PRECISE
-from ..marginal.linear_model import Conditional, LinearModel, Sites
-from ..marginal.propagation import COLD, GENTLE, WARM, Sweep, nearly_settled, propagate
-from .bias import SIMULATIONS
+from ...star.rotation import RIVAL_LOG_DEFICIT
+from ..marginal.grid import make_grid
+from ..marginal.linear_model import Conditional, Observations
+from ..marginal.outliers import find_outliers
+from ..marginal.propagation import State
+from .family import SpotFamily, Values, of_opposite_sign, reversed_in_time
+from .maximum import Maximum, height, maximize
+from .objective import Objective, Point
 from .orbits import MergedOrbits
-from .parameters import HIGHER_ORDER, Parameters, Values
-from .search import Search
-from .trials import best_start
 
-_GAUSSIAN_STEPS, _FIRST_STEPS, _LAST_STEPS = 20, 14, 10
-STEPS = _GAUSSIAN_STEPS + _FIRST_STEPS + SIMULATIONS + _LAST_STEPS
-_AVERAGED_SWEEPS = 6
-# Sweeps go on while the log likelihood still moves by more than this.
-_RESTLESS = 1.0
-_FINE_LOSS = 5.0
+# These shape the features' distribution, and leave the covariance as it is.
+HIGHER_ORDER = ("rate", "effective_rate", "size_scatter", "gaussian_share")
+# Periods that differ by less than this in their logarithm are the same.
+SAME_PERIOD = 0.1
+# The steps of a first trial, and the number of trials that get twice as many again.
+_STEPS, _FINALISTS = 2, 3
 
 
 class Solution(NamedTuple):
-    """A likelihood at its best values and orbits. Without a `sweep` it is the Gaussian process.
+    """The highest maximum that was found, its orbits, and the `others` that rival it."""
 
-    `wander` is the range of the log likelihood over the last sweeps, and `promised` what one more
-    step of the fit would have gained. It is `coarse` if a finer grid was needed and failed.
-    """
-
-    values: Values
-    conditional: Conditional
-    sweep: Sweep | None
-    log_likelihood: float
+    best: Maximum
     orbits: list[Orbit]
     covariances: list[Floats]
-    wander: float = 0.0
-    promised: float = 0.0
-    coarse: bool = False
+    others: Sequence[Maximum] = ()
 
     @property
-    def is_lost(self) -> bool:
-        return self.sweep is not None and self.sweep.is_lost
+    def point(self) -> Point:
+        return self.best.point
 
     @property
-    def outlier_chances(self) -> Floats:
-        count = len(self.conditional.pivots)
-        return np.zeros(count) if self.sweep is None else self.sweep.filled[-count:]
+    def conditional(self) -> Conditional:
+        return self.point.posterior.conditional
 
+    @property
+    def observations(self) -> Observations:
+        return self.point.objective.observations
 
-def settled(
-    model: LinearModel, sites: Sites | None = None, features: bool = True
-) -> tuple[Sweep, float, float]:
-    """Return the last sweep, the log likelihood, and its range over the last sweeps."""
-    sweeps = propagate(model, sites, WARM if sites else COLD, _AVERAGED_SWEEPS, features)
-    for _ in range(3):
-        if np.ptp([sweep.level for sweep in sweeps]) > _RESTLESS:
-            sweeps = propagate(model, sweeps[-1].sites, GENTLE, _AVERAGED_SWEEPS, features)
-    levels = np.array([sweep.level for sweep in sweeps])
-    excess = excess_of(model)(model.star) if features else 0.0
-    return sweeps[-1], float(levels.mean()) - excess, float(np.ptp(levels))
+    @property
+    def outliers(self) -> np.ndarray:
+        return self.observations.outliers > 0
 
 
 class Solver:
-    """Takes a star through its fits. With `refit` off, only the orbits and sites move."""
+    """Takes a star through its fits, within the priors of `space`."""
 
-    def __init__(
-        self,
-        parameters: Parameters,
-        data: MergedOrbits,
-        refit: bool,
-        tick: Callable[[], object],
-    ) -> None:
-        self.parameters, self.data, self.refit, self.tick = parameters, data, refit, tick
-        self._second_order = [name for name in parameters.axes if name not in HIGHER_ORDER]
+    def __init__(self, family: SpotFamily, space: Space, data: MergedOrbits) -> None:
+        self.family, self.space, self.data = family, space, data
+        self.listeners: list[Callable[[], object]] = []
 
-    def gaussian(self, orbits: Sequence[Orbit], values: Values | None = None) -> Solution:
-        values, promised = values or self.parameters.start, 0.0
-        observations = self.data.observations(orbits, values)
-        if self.refit:
-            search = Search(self.parameters, observations, tick=self.tick)
-            values, _, promised, _ = search.climb(values, None, self._second_order, _GAUSSIAN_STEPS)
-        model = LinearModel(self.data.observations(orbits, values), self.parameters.star(values))
-        conditional = Conditional(model, None)
-        best = self.data.refitted(orbits, conditional)
-        return Solution(values, conditional, None, conditional.log_likelihood, *best, 0, promised)
+    def gaussian(self, values: Values, orbits: Sequence[Orbit]) -> Solution:
+        """Return the Gaussian process, with no room for outliers."""
+        grid = make_grid(self.data.epochs.time, _lifetime(values))
+        design = self.data.linearised(orbits)["design"]
+        observations = Observations(self.data.channels(orbits), design, grid, self.family.held)
+        objective = Objective(self.family, self.space, observations, listeners=self.listeners)
+        held = {name: values.get(name, 1.0) for name in HIGHER_ORDER}
+        return self._settled(maximize(objective.holding(held).at(values)), orbits, outliers=False)
 
-    def robust(self, gaussian: Solution, values: Values | None = None) -> Solution:
+    def robust(self, gaussian: Solution) -> Solution:
         """Return the Gaussian process with room for outliers, or as it is if there are none."""
-        values = values or gaussian.values
-        observations = self.data.observations(gaussian.orbits, values)
-        model = LinearModel(observations, self.parameters.star(values))
-        sweep = propagate(model, None, COLD[:8], features=False)[0]
-        if sweep.filled[-len(model.diagonal) :].max() < 0.3:
+        if not find_outliers(gaussian.conditional).any():
             return gaussian
-        sites, promised = sweep.sites, 0.0
-        search = Search(self.parameters, model.observations)
-        if self.refit:
-            found = search.climb(values, sites, self._second_order, _LAST_STEPS)
-            values, sites, promised = found.values, found.sites or sites, found.promised
-        return self._finished(search, values, sites, gaussian.orbits, promised)
+        return self._settled(gaussian.best, gaussian.orbits)
 
-    def spotted(
-        self, starts: Sequence[Solution], periods: Sequence[float], rng: np.random.Generator
-    ) -> tuple[Solution, float, Search]:
-        """Return the fit of the features, its ln L before the bias was taken off, and its search.
+    def spotted(self, robust: Solution, starts: Iterable[Values]) -> Solution:
+        """Return the fit of the features, from the most promising of these starts.
 
-        It sets out from one of these Gaussian fits, or from ordinary spots at one of `periods`.
+        A covariance often prefers a multiple of the period, and is blind to the sign of the
+        features and to the direction of time. So each of these choices gets a trial.
         """
-        first = starts[0]
-        values, observations = first.values, first.conditional.model.observations
-        if not self.refit:
-            search = Search(self.parameters, observations, excess_of(first.conditional.model))
-            given = self._finished(search, values, None, first.orbits)
-            return given, given.log_likelihood, search
-        search, values, sites = best_start(
-            self.parameters, self.data, first.orbits, [start.values for start in starts], periods
+        objective = replace(robust.point.objective, space=self.space)
+        # The noise and the lifetime come from another period's fit, so they adapt before a verdict.
+        adapted = (
+            "rotation_period",
+            "rise",
+            "decay",
+            "effective_rate",
+            "_std",
+            "_angle",
+            "_jitter",
+            "_red_noise",
         )
-        search.tick, free = self.tick, list(search.parameters.axes)
-        lifetime = values["rise"] + values["decay"]
-        found = search.climb(values, sites, free, _FIRST_STEPS)
-        values, orbits = found.values, first.orbits
-        if orbits:
-            orbits = self.data.refitted(orbits, Conditional(search.model(values), found.sites))[0]
-        # The grid was laid for the lifetime at the start, and is laid again if that was off.
-        if abs(np.log((values["rise"] + values["decay"]) / lifetime)) > 0.4:
-            search.observations = self.data.observations(orbits, values)
-            sites = nearly_settled(search.model(values)).sites
-        else:
-            search.observations = search.observations.with_values(*self.data.linearised(orbits))
-            sites = found.sites or sites
-        search.excess = excess_of(search.model(values))
-        plain = self._finished(search, values, sites, orbits, found.promised)
-        search.centre(rng)
-        found = search.climb(values, sites, free, _LAST_STEPS)
-        centred = self._finished(search, found.values, found.sites, orbits, found.promised)
-        return centred, plain.log_likelihood, search
+        held = [name for name in self.space.names if not name.endswith(adapted)]
+        trials = []
+        for values in starts:
+            own = objective.observing(grid=make_grid(self.data.epochs.time, _lifetime(values)))
+            trials += _tried(own.with_features(values), values, _STEPS, held=held)
+        if not trials:
+            raise np.linalg.LinAlgError("No start has a likelihood.")
+        leader = (trials := _distinct(trials)[:_FINALISTS])[0].point
+        objective = replace(leader.objective, space=self.space).with_features(leader.values)
+        trials = _distinct(m for t in trials for m in _tried(objective, t.point.values, 2 * _STEPS))
+        # Faculae are the bright features, and beside them a spot must stay dark.
+        for flip in (of_opposite_sign, reversed_in_time)["facular_share" in leader.values :]:
+            trials += _tried(objective, flip(trials[0].point.values), 2 * _STEPS, trials[0])
+            trials.sort(key=height, reverse=True)
 
-    def rematched(
-        self, spotted: Solution, search: Search, gaussian: Solution, robust: Solution
-    ) -> tuple[Solution, Solution]:
-        """Return both Gaussian fits, tried again from where the features led.
-
-        Otherwise the features would be credited with a better period or noise that they found.
-        """
-        again = Solver(search.parameters, self.data, self.refit, lambda: None)
-        other = again.gaussian(gaussian.orbits, spotted.values)
-        level = attrgetter("log_likelihood")
-        gaussian, robust = (max(old, other, key=level) for old in (gaussian, robust))
-        if spotted.outlier_chances.max() > 0.3:
-            robust = max(robust, again.robust(other, spotted.values), key=level)
-        return gaussian, robust
-
-    def _finished(
-        self,
-        search: Search,
-        values: Values,
-        sites: Sites | None,
-        orbits: list[Orbit],
-        promised: float = 0.0,
-    ) -> Solution:
-        star, observations = search.parameters.star(values), search.observations
-        features, model = search.excess is not None, LinearModel(observations, star)
-        variance = star.intensity * star.window.lifetime / 2 * np.sum(model.seen**2, axis=1)
-        sweep, level, wander = settled(model, sites, features)
-        precise = features and np.median(variance / model.diagonal) > PRECISE**-2
-        coarse = False
-        if precise:
-            finer = self.data.observations(orbits, values, *FINE_GRID)
-            # It does not always settle, and then its level says so.
-            fine = settled(LinearModel(finer, star))
-            if not (coarse := fine[1] <= level - _FINE_LOSS):
-                observations, (sweep, level, wander) = finer, fine
-        orbits, covariances = self.data.refitted(orbits, sweep.conditional)
-        if orbits:
-            # The orbits were linear about their first fit, so the sweeps go on from the new one.
-            observations = observations.with_values(*self.data.linearised(orbits))
-            sweep, level, wander = settled(LinearModel(observations, star), sweep.sites, features)
-            last = sweep
-            if precise:
-                local = settled(sweep.model.localised(sweep.mean**2 + sweep.variance), sweep.sites)
-                last = sweep if local[0].is_lost else local[0]
-            orbits, covariances = self.data.refitted(orbits, last.conditional)
+        found = self._settled(trials[0], robust.orbits)
+        rivals = [one.point.values for one in _distinct(trials)[1:]]
+        maxima = [found.best]
+        for values in (reversed_in_time(found.point.values), *rivals):
+            maxima += _tried(found.point.objective, values, 6 * _STEPS, found.best)
+        best, *others = sorted(maxima, key=height, reverse=True)
+        if best is not found.best:
+            best = _converged(maximize(best.point, best.curvature))
+        others = [one for one in others if height(one) > height(best) - RIVAL_LOG_DEFICIT]
         return Solution(
-            values, sweep.conditional, sweep, level, orbits, covariances, wander, promised, coarse
+            best, *self.data.refitted(found.orbits, best.point.posterior.conditional), others
         )
+
+    def given(self, robust: Solution) -> Solution:
+        """Return the features of the model as it stands, or climb from there."""
+        objective = replace(robust.point.objective, space=self.space)
+        start = objective.with_features(self.family.start).at(self.family.start)
+        return self._settled(maximize(start, steps=0), robust.orbits)
+
+    def _settled(self, best: Maximum, orbits: Sequence[Orbit], outliers: bool = True) -> Solution:
+        """Climb again until the outliers, the linearised orbits and the grid suit the maximum."""
+        laid_for = _lifetime(best.point.values)
+        for number in range(4):
+            point, conditional = best.point, best.point.posterior.conditional
+            observed = point.objective.observations
+            state: State | None = point.posterior.state
+            added = find_outliers(conditional) if outliers else observed.outliers
+            changes: dict[str, Any] = {"outliers": added}
+            stale = not np.array_equal(added > 0, observed.outliers > 0)
+            if not 0.6 < _lifetime(point.values) / laid_for < 1 / 0.6:
+                laid_for, state, stale = _lifetime(point.values), None, True
+                changes["grid"] = make_grid(self.data.epochs.time, laid_for)
+            if number > 1 and not stale:
+                break
+            if orbits:
+                orbits = self.data.refitted(orbits, conditional)[0]
+                changes |= self.data.linearised(orbits)
+            objective = point.objective.observing(**changes)
+            objective = objective.with_features(point.values) if objective.excess else objective
+            best = maximize(Point(objective, point.coordinates, state), best.curvature)
+        best = _converged(best)
+        return Solution(best, *self.data.refitted(orbits, best.point.posterior.conditional))
+
+
+def _tried(
+    objective: Objective,
+    values: Values,
+    steps: int,
+    best: Maximum | None = None,
+    held: Sequence[str] = (),
+) -> list[Maximum]:
+    """Return where some steps lead from `values`, unless they are hopeless beside the `best`."""
+    with suppress(np.linalg.LinAlgError):
+        known = objective.values(objective.space.coordinates(values))
+        point = objective.holding({n: known[n] for n in held if n in known}).at(values, slack=0.3)
+        point.slopes = 0 * point.coordinates if held else None
+        if best is None or point.log_posterior > height(best) - 3 * RIVAL_LOG_DEFICIT:
+            return [maximize(point, steps=steps, tolerance=0.1)]
+    return []
+
+
+def _converged(found: Maximum) -> Maximum:
+    """Return the maximum with no slack left in its likelihood."""
+    point = found.point
+    return (
+        found
+        if point.posterior.converged()
+        else found._replace(point=point.moved(0 * point.coordinates))
+    )
+
+
+def _distinct(found: Iterable[Maximum]) -> list[Maximum]:
+    """Return the highest maximum at each period, best first, less the hopeless ones."""
+    kept: dict[float, Maximum] = {}
+    for one in (ranked := sorted(found, key=height, reverse=True)):
+        period = np.log(one.point.values["rotation_period"])
+        is_new = all(abs(period - other) > SAME_PERIOD for other in kept)
+        if is_new and height(one) > height(ranked[0]) - 2 * RIVAL_LOG_DEFICIT:
+            kept[period] = one
+    return list(kept.values())
+
+
+def _lifetime(values: Values) -> float:
+    return values["rise"] + values["decay"]

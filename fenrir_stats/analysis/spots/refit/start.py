@@ -1,6 +1,6 @@
 """The model from which an inference starts, as a user gives it or as `fit` finds it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ....data import Series
 from ....gp.process import GaussianProcess
+from ....inference.priors import Space
 from ....model import Indicator, Model, RadialVelocity
 from ....model.core.base import checked_model
 from ....preprocess.reduction import Reduction
@@ -16,9 +17,11 @@ from ...planets.kepler import Orbit
 from ...star.maximum import Maximum, find_maximum
 from ...star.model import Star, checked_channels
 from ...star.orbits import Exposures, Guess
+from .family import SpotFamily, Values
 
 # Fewer than `fit` takes by default, since the features then try other periods.
 _STARTS = 3
+_USUAL_PERIODS = np.geomspace(8, 44, 9)
 
 
 class Start(NamedTuple):
@@ -63,6 +66,7 @@ def star_maximum(
     orbits: Sequence[Orbit],
     guide: float | None,
     progress: bool,
+    priors: Mapping[str, Any] | None = None,
 ) -> Maximum:
     """Return the maximum that `fit` finds, for channels less their trends. `orbits` move "rv"."""
     data = {name: one.residual_series() for name, one in reductions.items()}
@@ -74,7 +78,9 @@ def star_maximum(
         curve = own.bins.mean(np.sum([orbit.velocity(exposures.time) for orbit in orbits], axis=0))
         data["rv"] = data["rv"]._replace(value=own.value + own.design @ (curve @ own.design))
     guesses = [Guess.of(orbit) for orbit in orbits]
-    star = Star.of(checked_channels(data), guesses, exposures=exposures, rotation_period=guide)
+    star = Star.of(
+        checked_channels(data), guesses, exposures=exposures, rotation_period=guide, priors=priors
+    )
     return find_maximum(star, _STARTS, progress)
 
 
@@ -90,3 +96,46 @@ def start_at(maximum: Maximum) -> Start:
     spots = replace(spots, channels=faint)  # type: ignore[type-var]
     sizes = {n: 0.1 * series.value.std() / spots.std(channels=n) for n, series in residuals.items()}
     return start._replace(model=sum(rest, spots.scaled(sizes)))
+
+
+def ordinary_stars(
+    family: SpotFamily, values: Values, space: Space, other_periods: bool
+) -> Iterator[Values]:
+    """Yield the Gaussian process's `values`, and dark spots near the equator at other periods."""
+    fitted, prior = values["rotation_period"], space.parameters["rotation_period"]
+    periods = [fitted]
+    if prior.free and other_periods:
+        low, high = prior.support
+        for period in (
+            np.sqrt(low * high) if high < 2 * low else fitted,
+            fitted / 2,
+            2 * fitted,
+            *_USUAL_PERIODS,
+        ):
+            if low < period < high and np.abs(np.log(np.divide(periods, period))).min() > 0.07:
+                periods.append(float(period))
+    usual = {"inclination": 70.0, "latitude": 20.0, "opposite": 0.05, "facular_share": 0.8}
+    usual |= {name: -15.0 for name in values if name.endswith("_angle")}
+    for period in periods:
+        lifetime = float(np.clip(values["rise"] + values["decay"], period / 2, 1.5 * period))
+        star = values | {name: x for name, x in usual.items() if name in values}
+        star |= {"rotation_period": period, "rise": 0.15 * lifetime, "decay": 0.85 * lifetime}
+        star |= (
+            {"facular_rise": 0.15 * period, "facular_decay": 2 * period}
+            if "facular_decay" in star
+            else {}
+        )
+        for std, (_, channel, days) in family.red_noises.items():
+            # A red noise on the time scale of the spots may have taken their variance.
+            if period / 20 < star[days] < 5 * period and (own := f"{channel}_std") in star:
+                star[own], star[std] = np.hypot(star[own], 0.9 * star[std]), 0.4 * star[std]
+        yield with_features(star, space)
+    yield with_features(values, space)
+
+
+def with_features(values: Values, space: Space) -> Values:
+    """Return a star with a few features at a time, and no noise at 0, where its slope vanishes."""
+    noises = (one for one in space.free if "_jitter" in one.name or "_red_noise" in one.name)
+    found = values | {one.name: max(values[one.name], one.scale / 3) for one in noises}
+    rate = 3 / (values["rise"] + values["decay"])
+    return found | {"rate": rate, "size_scatter": 0.55, "gaussian_share": 0.0}

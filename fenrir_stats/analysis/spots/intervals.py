@@ -1,0 +1,82 @@
+"""What the data allow of each parameter of a fit of the spots."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._threads import single_threaded
+from ...inference.priors import Space
+from ...report.progress import progress_bar
+from .refit.maximum import Maximum, maximize
+from .refit.priors import RATES, rate_parameter
+from .refit.profile import Profile, profile
+from .refit.solution import Solution
+
+
+@contextmanager
+def shown(listeners: list[Any], description: str, progress: bool) -> Iterator[None]:
+    """Count the evaluations of the likelihood on a progress bar."""
+    with progress_bar(None, description, show=progress) as bar:
+        listeners.append(bar.update)
+        try:
+            yield
+        finally:
+            listeners.pop()
+
+
+class Intervals:
+    """The profiles of one solution, each computed when it is first needed."""
+
+    def __init__(self, solution: Solution, progress: bool) -> None:
+        self._maxima, self._progress = [solution.best, *solution.others], progress
+        self._objective = solution.point.objective
+        self._profiles: dict[str, Profile] = {}
+        free = self._objective.space.names
+        self.names = [name for name in free if name not in RATES]
+        self.rate_is_fitted = len(self.names) < len(free)
+
+    @single_threaded
+    def profile(self, name: str) -> Profile:
+        if name not in self._profiles:
+            with shown(self._objective.listeners, f"interval of {name}", self._progress):
+                held = name in RATES and not self.rate_is_fitted
+                self._profiles[name] = profile([self._rate_freed()] if held else self._maxima, name)
+        return self._profiles[name]
+
+    def is_measured(self, name: str) -> bool:
+        family = self._objective.family
+        if name in ("inclination", "latitude") and {"inclination", "latitude"} <= set(self.names):
+            # Only the limb laws tell one from the other, and no star's are known well enough.
+            return False
+        sizes = [std for std, (*_, days) in family.red_noises.items() if days == name]
+        if sizes and all(std in self.names and self.of(std)[0] == 0 for std in sizes):
+            return False
+        return not all(self.profile(name).open)
+
+    def of(self, name: str) -> tuple[float, float]:
+        """Return the interval, or the prior's limits if the data do not narrow them."""
+        parameters = self._objective.space.parameters
+        if name not in parameters or self.is_measured(name):
+            return self.profile(name).interval
+        prior = parameters[name]
+        low, high = np.clip(prior.prior.support(), *prior.limits).tolist()
+        return low if math.isfinite(low) else prior.support[0], high if math.isfinite(
+            high
+        ) else prior.support[1]
+
+    def of_rate(self, name: str) -> tuple[float, float]:
+        """Return the interval of a rate, with 0 or inf for an end that the data do not give."""
+        (low, high), (no_low, no_high) = self.profile(name)[:2]
+        return 0.0 if no_low else low, math.inf if no_high else high
+
+    def _rate_freed(self) -> Maximum:
+        objective, point = self._objective, self._maxima[0].point
+        rate = rate_parameter(objective.observations.epochs.span)
+        others = {n: one for n, one in objective.space.parameters.items() if n not in RATES}
+        space = Space(others | {"effective_rate": replace(rate, name="effective_rate")})
+        freed = replace(objective, space=space, origin=point.posterior.state)
+        return maximize(freed.at(point.values, freed.origin))
