@@ -61,7 +61,7 @@ def described(spots, name: str) -> str:
         spots.effective_rate_interval if name == "effective_rate" else spots._intervals.of(name)
     )
     value = spots.effective_rate if name == "effective_rate" else spots.parameters[name]
-    digits = 3 if name == "rotation_period" else 2
+    digits = 4 if name == "rotation_period" else 2
     return f"{value:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"
 
 

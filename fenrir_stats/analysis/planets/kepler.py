@@ -102,7 +102,7 @@ class Orbit:
             curves[2:] += np.outer([by_e, by_turn], curves[1])
         outwards = MAX_ECCENTRICITY - e * e / MAX_ECCENTRICITY
         around = e / radius if radius else MAX_ECCENTRICITY
-        rows = np.empty((5, time.size))
+        rows = np.zeros((5, time.size))
         rows[0], rows[2] = -2 * np.pi * (time - self.epoch) / self.period * curves[1], curves[1]
         rows[3:] = [[cos * outwards, -sin * around], [sin * outwards, cos * around]] @ curves[2:]
         rows *= self.semi_amplitude

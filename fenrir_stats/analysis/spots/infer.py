@@ -141,12 +141,10 @@ def infer_spots(
         found = _orbits(channels[velocity], options, log, null, guide)
     orbits = keplerians_of(found)
     if start is None:
-        if velocity == "rv":
-            maximum = star_maximum(_reduced(channels, options), orbits, guide, progress, known)
-            orbits = tuple(maximum.keplerians)
-        else:
-            left = _reduced(channels, options, orbits=orbits)
-            maximum = star_maximum(left, (), guide, progress, known)
+        joint = orbits if velocity == "rv" else ()
+        left = _reduced(channels, options, orbits=() if joint else orbits)
+        maximum = star_maximum(left, joint, guide, progress, known)
+        orbits = tuple(maximum.keplerians) or orbits
         start = start_at(maximum)
     else:
         reductions = _reduced(channels, options, orbits=orbits)
@@ -185,15 +183,8 @@ def inference_from(
 
     data, searched = MergedOrbits(reductions, velocity), refit and start.search_periods
     residuals = data.channels(orbits)
-    usual = refit and (
-        spots.faculae or (searched and "flux" in channels and spots.brightening == "spot")
-    )
-    faculae = priors.get("facular_share", bool(usual)) != 0
-    chosen = {name: x for name, x in priors.items() if faculae or name != "facular_share"}
-    model = start.model if faculae or "facular_share" not in priors else _plain(start.model, spots)
-    family = SpotFamily(model, residuals, start.jitters_of(residuals, guess=refit), faculae)
-    family.start["gaussian_share"] = start.gaussian_share
-    family = family.at_one_latitude() if searched else family
+    family = _family(start, spots, residuals, priors, refit)
+    chosen = {n: x for n, x in priors.items() if n != "facular_share" or n in family.start}
     solver = Solver(family, Space(spot_parameters(family, residuals, guide, chosen, refit)), data)
     with shown(solver.listeners, "spots", progress and refit):
         try:
@@ -205,9 +196,8 @@ def inference_from(
             ) from None
 
     process = gaussian.point.log_likelihood
-    outlier_gain = max(
-        robust.point.log_likelihood - process, refit * student_gain(gaussian.conditional), 0.0
-    )
+    tails = student_gain(gaussian.conditional) if refit else 0.0
+    outlier_gain = max(robust.point.log_likelihood - process, tails, 0.0)
     gain = spotted.point.log_likelihood - process - outlier_gain
     detected = gain > (_DETECTION_GAIN if refit else 0.0)
     caveats.about_convergence(log, spotted)
@@ -251,11 +241,8 @@ def _fitted(
     if not refit:
         return gaussian, robust, solver.given(robust)
     values = robust.point.values
-    starts = (
-        ordinary_stars(family, values, space, thorough)
-        if searched
-        else [with_features(values, space)]
-    )
+    starts = [family.start, with_features(values, space)]
+    starts = list(ordinary_stars(family, values, space, thorough)) if searched else starts
     spotted = solver.spotted(robust, starts)
     # The features must get no credit for a period or a noise that suits the process better too.
     again = solver.gaussian(spotted.point.values, spotted.orbits)
@@ -266,11 +253,21 @@ def _fitted(
     return gaussian, robust, spotted
 
 
-def _plain(model: Model, spots: Spots) -> Model:
-    first = next(part for part in model.components if isinstance(part, Spots))
-    return sum(
-        (part for part in model.components if part is not first), replace(spots, faculae=None)
+def _family(
+    start: Start, spots: Spots, data: Mapping[str, Series], priors: Mapping[str, Any], refit: bool
+) -> SpotFamily:
+    """Faculae are fitted if they are asked for, or in the model, or for photometry without one."""
+    searched, asked = refit and start.search_periods, priors.get("facular_share")
+    usual = spots.faculae is not None or (
+        searched and "flux" in data and spots.brightening == "spot"
     )
+    faculae = (refit and usual) if asked is None else asked != 0
+    model: Model = start.model
+    if asked == 0:
+        model = sum(split_model(model, tuple(data))[1], replace(spots, faculae=None))
+    family = SpotFamily(model, data, start.jitters_of(data, guess=refit), faculae)
+    family.start["gaussian_share"] = start.gaussian_share
+    return family.at_one_latitude() if searched else family
 
 
 def _velocity(channels: Mapping[str, Series]) -> str:

@@ -62,11 +62,9 @@ class Intervals:
         parameters = self._objective.space.parameters
         if name not in parameters or self.is_measured(name):
             return self.profile(name).interval
-        prior = parameters[name]
-        low, high = np.clip(prior.prior.support(), *prior.limits).tolist()
-        return low if math.isfinite(low) else prior.support[0], high if math.isfinite(
-            high
-        ) else prior.support[1]
+        one = parameters[name]
+        ends = np.clip(one.prior.support(), *one.limits)
+        return tuple(np.where(np.isfinite(ends), ends, one.support).tolist())
 
     def of_rate(self, name: str) -> tuple[float, float]:
         """Return the interval of a rate, with 0 or inf for an end that the data do not give."""

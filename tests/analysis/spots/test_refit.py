@@ -71,7 +71,7 @@ def test_students_gain_is_that_of_scipys_fit():
 
 
 def test_the_excess_takes_off_most_of_the_slope_that_a_true_likelihood_lacks():
-    draws = stats.qmc.Halton(5, seed=1).random(5) * [0.6, 1, 1, 1, 0]
+    draws = stats.qmc.Halton(5, seed=1).random(5) * [0.4, 0.6, 1, 0.6, 0] + [0.4, 0, 0, 0, 0]
     kinds = [spot_excess.measure(3 * number + 2, draw, 8) for number, draw in enumerate(draws)]
     raw, left = (spot_excess.pulls(kinds, own)[:, 0].mean() for own in ((0, 1, 0, 0), CONSTANTS))
     assert raw < -1.5 and abs(left) < abs(raw) / 2

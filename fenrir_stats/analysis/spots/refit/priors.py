@@ -67,34 +67,28 @@ def _defaults(
     def angle(prior: Any, low: float, high: float) -> Parameter:
         return Parameter("", prior, 0.0, "deg", (low, high), scale=60.0)
 
-    found = {
-        **shared,
+    def fraction(prior: Any, highest: float, scale: float, origin: float = 0.0) -> Parameter:
+        return Parameter("", prior, 0.0, "", (0.0, highest), scale=scale, origin=origin)
+
+    tilts = shared["inclination"].prior if start["inclination"] <= 90 else stats.uniform(90, 90)
+    # Features in both hemispheres look like those of the one that is tilted towards us.
+    places = cosine() if start.get("latitude", 0) >= 0 else stats.uniform(-90, 90)
+    # Sunspot groups have a scatter near 1. Much more would put the variance in features never seen.
+    scatters = stats.beta(6, 6, scale=1.3 * max(start["size_scatter"], 1))
+    # Faculae outlive their spot. Shorter lives would only let them mend its limb law.
+    decays = stats.loguniform(outlived, longest)
+    found = shared | {
         "rotation_period": replace(shared["rotation_period"], prior=stats.loguniform(low, high)),
-        "rise": lifetime,
-        "decay": lifetime,
+        **dict.fromkeys(("rise", "decay", "facular_rise"), lifetime),
         "rate": rate_parameter(span),
-        # Sunspot groups have about 1. Much more would put the variance in features never seen.
-        "size_scatter": Parameter(
-            "", stats.beta(6, 6, scale=1.3 * max(start["size_scatter"], 1)), 0.5, "", (0.0, 5.0)
-        ),
+        "size_scatter": fraction(scatters, 5.0, 1.0),
         # No model is exact. With no floor, the fit would bend to the noise and understate errors.
-        "gaussian_share": Parameter(
-            "", stats.beta(1, 6, 0.02, 0.98), 0.0, "", (0.0, 1.0), scale=0.2
-        ),
-        "inclination": angle(shared["inclination"].prior, 0.0, 180.0)
-        if start["inclination"] <= 90
-        else angle(stats.uniform(90, 90), 0.0, 180.0),
-        # Features in both hemispheres look like those of the one that is tilted towards us.
-        "latitude": angle(
-            cosine() if start.get("latitude", 0) >= 0 else stats.uniform(-90, 90), -90.0, 90.0
-        ),
+        "gaussian_share": fraction(stats.beta(1, 6, 0.02, 0.98), 1.0, 0.2),
+        "inclination": angle(tilts, 0.0, 180.0),
+        "latitude": angle(places, -90.0, 90.0),
         "opposite": replace(shared["opposite"], limits=(0.0, max(start.get("opposite", 0), 1.0))),
-        # Faculae outlive their spot. Shorter lives would only let them mend its limb law.
-        "facular_decay": replace(
-            shared["facular_decay"], prior=stats.loguniform(outlived, longest)
-        ),
-        "facular_rise": lifetime,
-        "facular_share": Parameter("", stats.uniform(0, 1), 0.0, "", (0.0, 1.0), False, 0.05, 1.0),
+        "facular_decay": replace(shared["facular_decay"], prior=decays),
+        "facular_share": fraction(stats.uniform(0, 1), 1.0, 0.05, origin=1.0),
     }
     for name, scale in zip(data, family.scales.tolist(), strict=True):
         signed = {"prior": stats.norm(0, 10 * scale), "limits": (-math.inf, math.inf)}

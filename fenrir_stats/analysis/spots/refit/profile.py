@@ -90,10 +90,9 @@ def _walk(
         distance = min(distance, inside[0] + 1.5)
         direction = _gradient(measure, point.coordinates)
         along = origin + side * distance - measure(point.coordinates)
+        step = newton_step(point, curvature, 0 * direction, direction, along)
         try:
-            moved = point.moved(
-                newton_step(point, curvature, 0 * direction, direction, along), DROP / 40
-            )
+            moved = point.moved(step, DROP / 40)
         except np.linalg.LinAlgError:
             distance = (distance + inside[0]) / 2
             continue
@@ -109,11 +108,9 @@ def _walk(
         distance = min(near + (far - near) * (target - low) / max(high - low, 1e-9), 3 * far)
         if abs(root / target - 1) < 0.25 and abs(distance - reached) < reached / 2:
             break
-    end = origin + side * distance
-    at_bound = side * (
-        found.point.coordinates[axis] + end - measure(found.point.coordinates) - bound
-    )
-    return end - side * max(at_bound, 0), bool(at_bound > 0)
+    end, here = origin + side * distance, found.point.coordinates
+    beyond = side * (here[axis] + end - measure(here) - bound)
+    return end - side * max(beyond, 0), bool(beyond > 0)
 
 
 def _gradient(measure: Measure, coordinates: Floats) -> Floats:

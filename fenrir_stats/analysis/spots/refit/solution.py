@@ -24,6 +24,8 @@ from .orbits import MergedOrbits
 HIGHER_ORDER = ("rate", "effective_rate", "size_scatter", "gaussian_share")
 # Periods that differ by less than this in their logarithm are the same.
 SAME_PERIOD = 0.1
+# A first trial of a period leaves these as they are.
+_HELD_AT_FIRST = ("scatter", "share", "inclination", "latitude", "opposite", "timescale", "noise_2")
 # The steps of a first trial, and the number of trials that get twice as many again.
 _STEPS, _FINALISTS = 2, 3
 
@@ -83,17 +85,7 @@ class Solver:
         """
         objective = replace(robust.point.objective, space=self.space)
         # The noise and the lifetime come from another period's fit, so they adapt before a verdict.
-        adapted = (
-            "rotation_period",
-            "rise",
-            "decay",
-            "effective_rate",
-            "_std",
-            "_angle",
-            "_jitter",
-            "_red_noise",
-        )
-        held = [name for name in self.space.names if not name.endswith(adapted)]
+        held = [name for name in self.space.names if name.endswith(_HELD_AT_FIRST)]
         trials = []
         for values in starts:
             own = objective.observing(grid=make_grid(self.data.epochs.time, _lifetime(values)))
@@ -117,9 +109,8 @@ class Solver:
         if best is not found.best:
             best = _converged(maximize(best.point, best.curvature))
         others = [one for one in others if height(one) > height(best) - RIVAL_LOG_DEFICIT]
-        return Solution(
-            best, *self.data.refitted(found.orbits, best.point.posterior.conditional), others
-        )
+        orbits = self.data.refitted(found.orbits, best.point.posterior.conditional)
+        return Solution(best, *orbits, others)
 
     def given(self, robust: Solution) -> Solution:
         """Return the features of the model as it stands, or climb from there."""
@@ -171,12 +162,9 @@ def _tried(
 
 def _converged(found: Maximum) -> Maximum:
     """Return the maximum with no slack left in its likelihood."""
-    point = found.point
-    return (
-        found
-        if point.posterior.converged()
-        else found._replace(point=point.moved(0 * point.coordinates))
-    )
+    if found.point.posterior.converged():
+        return found
+    return found._replace(point=found.point.moved(0 * found.point.coordinates))
 
 
 def _distinct(found: Iterable[Maximum]) -> list[Maximum]:

@@ -106,12 +106,8 @@ def ordinary_stars(
     periods = [fitted]
     if prior.free and other_periods:
         low, high = prior.support
-        for period in (
-            np.sqrt(low * high) if high < 2 * low else fitted,
-            fitted / 2,
-            2 * fitted,
-            *_USUAL_PERIODS,
-        ):
+        guide = np.sqrt(low * high) if high < 2 * low else fitted
+        for period in (guide, fitted / 2, 2 * fitted, *_USUAL_PERIODS):
             if low < period < high and np.abs(np.log(np.divide(periods, period))).min() > 0.07:
                 periods.append(float(period))
     usual = {"inclination": 70.0, "latitude": 20.0, "opposite": 0.05, "facular_share": 0.8}
@@ -120,11 +116,8 @@ def ordinary_stars(
         lifetime = float(np.clip(values["rise"] + values["decay"], period / 2, 1.5 * period))
         star = values | {name: x for name, x in usual.items() if name in values}
         star |= {"rotation_period": period, "rise": 0.15 * lifetime, "decay": 0.85 * lifetime}
-        star |= (
-            {"facular_rise": 0.15 * period, "facular_decay": 2 * period}
-            if "facular_decay" in star
-            else {}
-        )
+        if "facular_decay" in star:
+            star |= {"facular_rise": 0.15 * period, "facular_decay": 2 * period}
         for std, (_, channel, days) in family.red_noises.items():
             # A red noise on the time scale of the spots may have taken their variance.
             if period / 20 < star[days] < 5 * period and (own := f"{channel}_std") in star:
