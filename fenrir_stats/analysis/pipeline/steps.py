@@ -32,6 +32,7 @@ _FEW_POINTS = 150
 _CHAIN_WORK, _POINTS_AN_ORBIT, _FEWEST_STEPS = 2_500_000, 100, 2500
 # A third moment is a mean over the generations of spots, of which there must be this many.
 _FEWEST_LIFETIMES = 4
+_MOST_FOR_SPOTS = 1000
 
 
 class NotApplicable(Exception):
@@ -133,6 +134,10 @@ class Planner:
 
     def spots(self) -> Call:
         options = {"model": self._spot_model(), **self._removal(), **self._orbits()}
+        if (count := len(self.results["verdict"].residuals)) > _MOST_FOR_SPOTS:
+            raise NotApplicable(
+                f"On {count:,} points it would take many minutes: run 'spots' (infer_spots) itself."
+            )
         options |= {"rotation_period": self.request.rotation_period, "rng": self.request.rng}
         return Call(infer_spots, self._primary(), options | {"progress": False})
 
