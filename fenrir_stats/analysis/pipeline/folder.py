@@ -75,6 +75,8 @@ def _drawn(step: str, result: Any, kind: str) -> Iterator[tuple[str, Section]]:
         sections = [Section("The data", result.plot, "The measurements, as they were read.")]
     for section in sections:
         stem = re.sub("[^a-z]+", "_", section.heading.lower().removeprefix("the ")).strip("_")
+        if "beside_the_model" in stem:  # Six maps do not fit in a column.
+            continue
         if stem == "planets":
             if step not in ("planets", "fit"):
                 continue

@@ -106,6 +106,8 @@ class Planner:
             options |= {"stellar_mass": request.stellar_mass, "n_samples": request.n_samples}
         if count and request.n_samples:
             size = len(data) * self._epochs() + _POINTS_AN_ORBIT * count
+            # The steps of an active star need their share of the time.
+            size *= 1 + (getattr(self.results.get("verdict"), "cause", None) == "activity")
             options["max_steps"] = request.max_steps or max(
                 round(_CHAIN_WORK // size, -2), _FEWEST_STEPS
             )
@@ -139,6 +141,11 @@ class Planner:
                 f"On {count:,} points it would take many minutes: run 'spots' (infer_spots) itself."
             )
         options |= {"rotation_period": self.request.rotation_period, "rng": self.request.rng}
+        if self.star.kind == LIGHT_CURVE:
+            # Its own start has faculae, without which a light curve's period comes out wrong.
+            found = float(rounded(self.results["fit"].parameters["rotation_period"], 4))
+            options |= {"rotation_period": self.request.rotation_period or found}
+            del options["model"]
         return Call(infer_spots, self._primary(), options | {"progress": False})
 
     def _removal(self) -> dict[str, Any]:
