@@ -12,7 +12,6 @@ from ...report.prose import chance, rounded
 from ..false_planets.result import LEVEL
 from ..gaussianity.caveats import FEW_POINTS
 from ..planets.signals import FLAGS, rotation_flag
-from .star import LIGHT_CURVE
 
 Json = Mapping[str, Any]
 
@@ -88,7 +87,6 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
     orbits, fit = result_of(report, "planets") or {}, result_of(report, "fit")
     given, source = report["settings"]["rotation_period"], orbits.get("rotation_source")
     is_traced = source in report["input"]["indicators"]
-    is_photometry = report["input"]["kind"] == LIGHT_CURVE
     strongest = ((result_of(report, "verdict") or {}).get("light_curve") or {}).get(
         "rotation_period"
     )
@@ -98,11 +96,13 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
         period = row["median"] or row["best"]
         doubts = warnings_of(report, "fit", "ambiguous")
         doubts = [one for one in doubts if not _is_of_a_planet(one, fit)]
-        is_supported = given or is_photometry or len(fit["n_used"]) > 1
+        # Faculae narrow a light curve's dips, which plain spots imitate by turning faster.
+        is_supported = given or strongest or len(fit["n_used"]) > 1
         is_supported = is_supported and min(fit["n_used"].values()) >= FEW_POINTS
         if is_supported and not doubts and row["error"] < period / 10:
-            # The fit can take twice the indicator's period, rightly or wrongly.
-            differs = is_traced and abs(period / orbits["rotation_period"] - 1) > _SAME_ROTATION
+            # The fit can take twice the period that the data show, rightly or wrongly.
+            shown = orbits["rotation_period"] if is_traced else not given and strongest
+            differs = bool(shown) and abs(period / shown - 1) > _SAME_ROTATION
             return found(period, "fit", differs, row["error"])
         rough = found(period, "fit", True)
     if given:

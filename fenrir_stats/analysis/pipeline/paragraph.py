@@ -426,6 +426,8 @@ def _comparison(report: Json) -> Iterator[str]:
         elif not doubts:
             sentence = found["sentence"]
             yield f"It implies a{sentence[1:]}" if sentence.startswith("About") else sentence
+            if report["rotation"] and report["rotation"]["tentative"]:
+                yield "That number assumes the fitted rotation, which is not established."
     yield from doubts
 
 
