@@ -61,7 +61,7 @@ def recovered(found, model: fs.Spots) -> dict[str, float]:
     true = {name: getattr(model, name) for name in ("rate", "size_scatter", "rotation_period")}
     true |= {"rise": model.window.rise, "decay": model.window.decay, "rv_std": 1.0}
     true["effective_rate"] = model.rate * np.exp(-3 * model.size_scatter**2)
-    ends = {name: found._intervals.of(name) for name in COVERED[2:]}
+    ends = {name: found.intervals[name] for name in COVERED[2:]}
     ends |= {"rate": found.rate_interval, "effective_rate": found.effective_rate_interval}
     row = {name: ends[name][0] <= true[name] <= ends[name][1] for name in COVERED}
     (low, high), values = ends["effective_rate"], found.parameters

@@ -57,9 +57,7 @@ def irradiance(years: tuple[float, float]) -> dict[str, fs.Series]:
 
 
 def described(spots, name: str) -> str:
-    low, high = (
-        spots.effective_rate_interval if name == "effective_rate" else spots._intervals.of(name)
-    )
+    low, high = spots.effective_rate_interval if name == "effective_rate" else spots.intervals[name]
     value = spots.effective_rate if name == "effective_rate" else spots.parameters[name]
     digits = 4 if name == "rotation_period" else 2
     return f"{value:.{digits}g} ({low:.{digits}g} to {high:.{digits}g})"

@@ -45,7 +45,7 @@ def require_emcee() -> Any:
     try:
         import emcee
     except ImportError:
-        raise InputError("Sampling needs emcee: pip install 'fenrir_stats[mcmc]'.") from None
+        raise InputError("Sampling needs emcee: pip install emcee.") from None
     return emcee
 
 

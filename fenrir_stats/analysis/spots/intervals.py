@@ -1,7 +1,7 @@
 """What the data allow of each parameter of a fit of the spots."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -16,6 +16,9 @@ from .refit.priors import RATES, rate_parameter
 from .refit.profile import Profile, profile
 from .refit.solution import Solution
 
+# The model turns rigidly, but the Sun's period is this much longer at 15° than at its equator.
+_DIFFERENTIAL_ROTATION = 0.01
+
 
 @contextmanager
 def shown(listeners: list[Any], description: str, progress: bool) -> Iterator[None]:
@@ -28,16 +31,40 @@ def shown(listeners: list[Any], description: str, progress: bool) -> Iterator[No
             listeners.pop()
 
 
-class Intervals:
-    """The profiles of one solution, each computed when it is first needed."""
+class Intervals(Mapping[str, tuple[float, float]]):
+    """The interval of each fitted parameter, which is computed when it is first read."""
 
     def __init__(self, solution: Solution, progress: bool) -> None:
         self._maxima, self._progress = [solution.best, *solution.others], progress
         self._objective = solution.point.objective
         self._profiles: dict[str, Profile] = {}
         free = self._objective.space.names
-        self.names = [name for name in free if name not in RATES]
-        self.rate_is_fitted = len(self.names) < len(free)
+        self.rate_is_fitted = any(name in free for name in RATES)
+        fitted = [*free, "rate"] if self.rate_is_fitted else free
+        self._names = [name for name in solution.point.values if name in fitted]
+
+    def __getitem__(self, name: str) -> tuple[float, float]:
+        """Return the interval, or the prior's limits if the data do not narrow them."""
+        if name not in self:
+            raise KeyError(name)
+        one = self._objective.space.parameters.get(name)
+        if one is None or self.is_measured(name):
+            interval = self.profile(name).interval
+            return self._of_the_star(interval) if name == "rotation_period" else interval
+        ends = np.clip(one.prior.support(), *one.limits)
+        return tuple(np.where(np.isfinite(ends), ends, one.support).tolist())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
 
     @single_threaded
     def profile(self, name: str) -> Profile:
@@ -49,27 +76,25 @@ class Intervals:
 
     def is_measured(self, name: str) -> bool:
         family = self._objective.family
-        if name in ("inclination", "latitude") and {"inclination", "latitude"} <= set(self.names):
+        if name in ("inclination", "latitude") and {"inclination", "latitude"} <= set(self):
             # Only the limb laws tell one from the other, and no star's are known well enough.
             return False
         sizes = [std for std, (*_, days) in family.red_noises.items() if days == name]
-        if sizes and all(std in self.names and self.of(std)[0] == 0 for std in sizes):
+        if sizes and all(std in self and self[std][0] == 0 for std in sizes):
             return False
         return not all(self.profile(name).open)
-
-    def of(self, name: str) -> tuple[float, float]:
-        """Return the interval, or the prior's limits if the data do not narrow them."""
-        parameters = self._objective.space.parameters
-        if name not in parameters or self.is_measured(name):
-            return self.profile(name).interval
-        one = parameters[name]
-        ends = np.clip(one.prior.support(), *one.limits)
-        return tuple(np.where(np.isfinite(ends), ends, one.support).tolist())
 
     def of_rate(self, name: str) -> tuple[float, float]:
         """Return the interval of a rate, with 0 or inf for an end that the data do not give."""
         (low, high), (no_low, no_high) = self.profile(name)[:2]
         return 0.0 if no_low else low, math.inf if no_high else high
+
+    def _of_the_star(self, interval: tuple[float, float]) -> tuple[float, float]:
+        """Return the interval of the star's period, from that of its features' mean period."""
+        best = self._maxima[0].point.values["rotation_period"]
+        reach = np.hypot(np.log(np.divide(interval, best)), _DIFFERENTIAL_ROTATION) * (-1, 1)
+        limits = self._objective.space.parameters["rotation_period"].support
+        return tuple(np.clip(best * np.exp(reach), *limits).tolist())
 
     def _rate_freed(self) -> Maximum:
         objective, point = self._objective, self._maxima[0].point

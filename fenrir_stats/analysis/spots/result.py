@@ -63,7 +63,8 @@ class SpotInference(Report):
         lie outside.
     intervals : mapping
         The 90% interval of each fitted parameter, with the others fitted again at each value. For a
-        parameter that is not measured, it holds the limits of the prior.
+        parameter that is not measured, it holds the limits of the prior. Each is computed when it
+        is first read.
     not_measured : tuple of str
         The fitted parameters of which the data say no more than the prior does.
     reversal_gain : float
@@ -123,11 +124,11 @@ class SpotInference(Report):
 
     @property
     def intervals(self) -> Mapping[str, tuple[float, float]]:
-        return FrozenMapping({name: self._intervals.of(name) for name in self._fitted})
+        return self._intervals
 
     @property
     def not_measured(self) -> tuple[str, ...]:
-        return tuple(name for name in self._fitted if not self._intervals.is_measured(name))
+        return tuple(name for name in self.intervals if not self._intervals.is_measured(name))
 
     @cached_property
     def model(self) -> Model:
@@ -200,7 +201,7 @@ class SpotInference(Report):
     def geometry_map(
         self, inclination: Any = (10, 30, 50, 70, 90), latitude: Any = (0, 15, 30, 45, 60)
     ) -> GeometryLikelihood:
-        """Return the likelihood of spots at one latitude, on a grid. A cell takes about a second.
+        """Return the likelihood of spots at one latitude, on a grid. Each cell is a short fit.
 
         Parameters
         ----------
@@ -263,11 +264,6 @@ class SpotInference(Report):
     @property
     def _data(self) -> Mapping[str, Series]:
         return self._spotted.observations.data
-
-    @property
-    def _fitted(self) -> list[str]:
-        fitted = self._intervals.names + ["rate"] * self._intervals.rate_is_fitted
-        return [name for name in self.parameters if name in fitted]
 
     def _rate_notes(self) -> list[str]:
         low, high = self.effective_rate_interval

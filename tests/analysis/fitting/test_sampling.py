@@ -153,5 +153,5 @@ def test_the_chain_of_another_fit_or_version_is_refused_and_kept(saved, tmp_path
 
 def test_without_emcee_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "emcee", None)
-    with pytest.raises(fs.InputError, match=r"fenrir_stats\[mcmc\]"):
+    with pytest.raises(fs.InputError, match="pip install emcee"):
         run(20)

@@ -61,7 +61,7 @@ def _defaults(
         low, high = min(low, period / GUIDE_FACTOR), max(high, GUIDE_FACTOR * period)
     span = max(s.time.max() for s in data.values()) - min(s.time.min() for s in data.values())
     shortest = min(low, start["rise"] + start["decay"]) / 10
-    outlived = min(guide or period, start.get("facular_decay", math.inf)) / GUIDE_FACTOR
+    outlived = min(guide or period, start.get("facular_decay") or math.inf) / GUIDE_FACTOR
     lifetime = Parameter("", stats.uniform(0, longest), 1.0, "d", scale=shortest)
 
     def angle(prior: Any, low: float, high: float) -> Parameter:

@@ -76,14 +76,15 @@ def _walk(
 
     The root of the fall is nearly linear in the distance, so the secant method needs few steps.
     """
-    found, space = start, start.point.objective.space
+    within, space = start, start.point.objective.space
     origin, depth = measure(start.point.coordinates), top - height(start)
     bound, target = (space.low, space.high)[side > 0][axis], np.sqrt(DROP)
     direction = _gradient(measure, start.point.coordinates)
     distance = target * np.sqrt(2 * direction @ np.linalg.solve(start.curvature, direction))
     inside, outside = (0.0, 0.0), None
     for _ in range(_MAX_STEPS):
-        point, curvature = found.point, found.curvature
+        # Each step sets out from inside, since an overshoot can spoil the features' arrangement.
+        point, curvature = within.point, within.curvature
         if abs(point.coordinates[axis] - bound) < 1e-4 and outside is None:
             return measure(point.coordinates), True
         # Long steps would leave a curved ridge.
@@ -99,16 +100,19 @@ def _walk(
         found = Maximum(moved, curvature, 0.0)
         if top - moved.log_posterior > depth + (target / 2) ** 2:
             found = maximize(moved, curvature, 5, DROP / 30, direction)
-        place, drop = measure(found.point.coordinates), top - height(found) - found.promised
+        place, drop = (
+            measure(found.point.coordinates),
+            top - height(found) - min(found.promised, DROP / 2),
+        )
         visited.append((place, drop))
         reached, root = side * (place - origin), np.sqrt(max(drop - depth, 1e-4))
-        last, reached = inside, max(reached, 1e-9)
+        last, reached, within = inside, max(reached, 1e-9), found if root < target else within
         inside, outside = ((reached, root), outside) if root < target else (inside, (reached, root))
         (near, low), (far, high) = (inside, outside) if outside else (last, inside)
         distance = min(near + (far - near) * (target - low) / max(high - low, 1e-9), 3 * far)
         if abs(root / target - 1) < 0.25 and abs(distance - reached) < reached / 2:
             break
-    end, here = origin + side * distance, found.point.coordinates
+    end, here = origin + side * distance, within.point.coordinates
     beyond = side * (here[axis] + end - measure(here) - bound)
     return end - side * max(beyond, 0), bool(beyond > 0)
 
