@@ -81,7 +81,7 @@ def draw(path: str, flux: fs.Series, spots, catalogue: np.ndarray) -> None:
     )
     below.axhline(MIDDLING, color="0.2", linestyle=":", linewidth=0.8)
     below.set(xlabel="year", ylabel="area (millionths of the disc)")
-    below.legend(frameon=False, loc="upper right")
+    figure.legend(frameon=False, loc="outside lower center", ncols=2)
     figure.savefig(path, dpi=110)
 
 

@@ -44,7 +44,9 @@ def draw_rate(ax: Axes | None, rate: Floats, level: Floats, interval: tuple[floa
     ax.plot(rate, level, ".-", color=DATA)
     ends = np.clip(interval, rate[0], rate[-1])
     ax.axvspan(ends[0], ends[1], color=DATA, alpha=0.15, linewidth=0, label="90% interval")
-    ax.set(xscale="log", xlabel="effective rate (features a day)", ylabel="ln p less that of the fit")
+    ax.set(
+        xscale="log", xlabel="effective rate (features a day)", ylabel="ln p less that of the fit"
+    )
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if rate[-1] < 300 * rate[0] else (1,)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)

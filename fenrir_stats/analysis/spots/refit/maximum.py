@@ -58,16 +58,16 @@ def newton_step(
 ) -> Floats:
     """Return the step to the top of a quadratic within the bounds, which goes `along` `held`."""
     space = point.objective.space
+    # Next to a prior's wall the curvatures span many decades, which rounding could make negative.
+    scale = np.sqrt(curvature.diagonal())
+    sizes, directions = np.linalg.eigh(curvature / np.outer(scale, scale))
+    root = np.sqrt(sizes.clip(1e-9))[:, None] * directions.T * scale
+    target = np.linalg.solve(root.T, gradient)
     if held is not None:
-        stiffness = 1e6 * curvature.diagonal().max() / (held @ held)
-        curvature = curvature + stiffness * np.outer(held, held)
-        gradient = gradient + stiffness * along * held
-    low, high = space.low - point.coordinates, space.high - point.coordinates
-    step: Floats = np.linalg.solve(curvature, gradient).astype(float)
-    if np.all((low <= step) & (step <= high)):
-        return step
-    root = np.linalg.cholesky(curvature)
-    return lsq_linear(root.T, np.linalg.solve(root, gradient), (low, high), "bvls").x
+        weight = 1e3 / np.linalg.norm(np.linalg.solve(root.T, held))
+        root, target = np.vstack([root, weight * held]), np.append(target, weight * along)
+    bounds = space.low - point.coordinates, space.high - point.coordinates
+    return np.asarray(lsq_linear(root, target, bounds, "bvls").x, float)
 
 
 def _higher(point: Point, step: Floats) -> Point | None:
@@ -88,6 +88,8 @@ def _updated(curvature: Floats, before: Point, after: Point) -> Floats:
     """Return the BFGS update, with Powell's damping to keep it positive definite."""
     step, change = after.coordinates - before.coordinates, before.gradient - after.gradient
     expected = curvature @ step
+    if not step @ expected > 1e-12:
+        return curvature
     if step @ change < 0.2 * (step @ expected):
         change += (expected - change) * (1 - 0.8 / (1 - step @ change / (step @ expected)))
     gained, lost = (np.outer(x, x) / (step @ x) for x in (change, expected))
