@@ -27,7 +27,7 @@ from ..star.given_model import with_fitted_indicators
 from . import caveats
 from .intervals import Intervals, shown
 from .marginal.grid import useful_bin_hours
-from .marginal.outliers import student_gain
+from .marginal.outliers import student_gain, unpredictable_share
 from .refit.family import SpotFamily, split_model
 from .refit.maximum import height
 from .refit.orbits import MergedOrbits
@@ -200,6 +200,12 @@ def inference_from(
     outlier_gain = max(robust.point.log_likelihood - process, tails, 0.0)
     gain = spotted.point.log_likelihood - process - outlier_gain
     detected = gain > (_DETECTION_GAIN if refit else 0.0)
+    if detected and refit and unpredictable_share(spotted.conditional.model) > 0.5:
+        detected = False
+        notes.append(
+            "The features that fit best change too much from one point to the next to be told from "
+            "noise with heavy tails, so their gain is no detection."
+        )
     caveats.about_convergence(log, spotted)
     caveats.about_rotation(log, spotted if detected else spotted._replace(others=()), guide)
     caveats.about_bounds(log, spotted, solver.space.names if detected else priors)

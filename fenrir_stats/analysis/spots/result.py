@@ -344,7 +344,7 @@ class SpotInference(Report):
         if not self.detected:
             limit = f" If they were all of one size, more than {low:.2g} would appear a day (95%)."
             return (
-                f"Separate features are not seen: they gain {self.gain:z.1f} in log likelihood "
+                f"Separate features are not seen. They gain {self.gain:z.1f} in log likelihood "
                 f"over {rival}. The answer is the process's.{limit * (low > 0)}"
             )
         subject = "star" if self._intervals.rate_is_fitted else "model"

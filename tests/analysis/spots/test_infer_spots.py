@@ -52,6 +52,7 @@ def test_planets_are_measured_better_than_by_the_process_and_honestly():
     assert 0.5 < np.sqrt(np.mean((ours / errors) ** 2)) < 1.5
 
 
+@pytest.mark.filterwarnings("ignore:The fit gave no weight")
 def test_the_gaussian_side_is_the_projects_own_process(star, given):
     null = fs.GaussianProcess(SPARSE, star[0])
     theirs, ours = fs.fit_planets(star[0], null=null, **HELD)[0], given.gaussian_planets[0]
@@ -136,6 +137,18 @@ def test_white_noise_with_heavy_tails_is_not_taken_for_spots():
     noise = np.random.default_rng(7).standard_t(3, TIME.size)
     found = fs.infer_spots(fs.Series(TIME, noise, 0.3), rotation_period=25.0)
     assert not found.detected and found.outlier_gain > 3
+
+
+@pytest.mark.filterwarnings("ignore:The model describes")
+def test_features_that_show_in_one_point_each_are_no_detection():
+    rng = np.random.default_rng(10)
+    brief = replace(SPARSE, rate=0.5, rotation_period=1.7, window=fs.Window(0.05, 0.3)).with_std(
+        1.0
+    )
+    value = brief.simulate(TIME, rng=rng)["rv"] + rng.normal(0, 0.1, TIME.size)
+    held = {"rotation_period": 1.7, "rise": 0.05, "decay": 0.3}
+    found = fs.infer_spots(fs.Series(TIME, value, 0.1), brief, priors=held)
+    assert found.gain > 8 and not found.detected and "no detection" in found.notes[0]
 
 
 def test_a_given_rate_does_not_stretch_the_interval(star):

@@ -38,6 +38,24 @@ def find_outliers(conditional: Conditional) -> Floats:
         conditional = Conditional(model, conditional.sites)
 
 
+def unpredictable_share(model: LinearModel) -> float:
+    """Return the share of the features' variance at a typical point that no other point predicts.
+
+    Near 1, each feature shows in one point, and cannot be told from noise with heavy tails.
+    """
+    star, observations = model.star._replace(red_noises=()), model.observations
+    signal = star.intensity * star.shapes.variances(star.windows)[observations.channel]
+    seen = signal > 0
+    # A little noise keeps points at equal times apart.
+    noise = np.where(seen, signal / 100, 1.0)
+    quiet = Observations(observations.data, observations.design, observations.grid)
+    alone = LinearModel(
+        quiet.replaced(variance=noise), star._replace(jitters=(0.0,) * len(star.jitters))
+    )
+    precision = Conditional(alone, alone.prior_sites()).derivatives[1][1]
+    return float(1 / np.median((precision * signal)[seen]))
+
+
 def student_gain(process: Conditional) -> float:
     """Return the ln L gained if the process's innovations follow Student's t, and not a Gaussian.
 
