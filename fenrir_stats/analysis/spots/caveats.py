@@ -14,7 +14,8 @@ from .refit.solution import SAME_PERIOD, Solution
 _SCATTER_MARGIN = 0.35
 
 
-def about_convergence(warn: Warn, solution: Solution) -> None:
+def about_convergence(warn: Warn, solution: Solution, loss: float) -> None:
+    """`loss` is how far a fit lies below its Gaussian process, which countless features equal."""
     if not solution.point.posterior.converged():
         warn(
             "The inference of the features has not converged, as can happen when they far outweigh "
@@ -22,10 +23,10 @@ def about_convergence(warn: Warn, solution: Solution) -> None:
             "process's.",
             "not_converged",
         )
-    elif solution.best.promised > 1:
+    elif (left := max(solution.best.promised, loss * (loss > 2 * RIVAL_LOG_DEFICIT))) > 1:
         warn(
-            "The fit of the parameters has not converged: another step would still gain "
-            f"{solution.best.promised:.1f} in log likelihood. Run it again from this result.",
+            f"The fit of the parameters has not converged: it could still gain {left:.1f} in log "
+            "likelihood. Run it again from this result, or give the rotation period.",
             "not_converged",
         )
 

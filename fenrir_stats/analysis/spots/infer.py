@@ -206,7 +206,8 @@ def inference_from(
             "The features that fit best change too much from one point to the next to be told from "
             "noise with heavy tails, so their gain is no detection."
         )
-    caveats.about_convergence(log, spotted)
+    loss = robust.point.log_likelihood - spotted.point.log_likelihood
+    caveats.about_convergence(log, spotted, loss if refit else 0.0)
     caveats.about_rotation(log, spotted if detected else spotted._replace(others=()), guide)
     caveats.about_bounds(log, spotted, solver.space.names if detected else priors)
     caveats.about_misfit(log, spotted if detected else robust, gain, refit)
