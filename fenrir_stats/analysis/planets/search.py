@@ -187,7 +187,7 @@ class Search:
             return reason
         if steps and (order := rung(period, span, steps)):
             flag = "rotation" if order == 1 else "harmonic"
-            return flag, f"it is one of several harmonics of {steps:.4g} d"
+            return flag, f"it is one of a ladder of harmonics of {steps:.4g} d"
         flag = flag_of(period, span, None)
         return (flag, "the sampling itself has that period") if flag else None
 
