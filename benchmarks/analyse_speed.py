@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ import numpy as np
 import fenrir_stats as fs
 from fenrir_stats.report.document import Table
 
-from .real_epochs import FILES, FOLDER
+from .real_epochs import FILES, FOLDER, SPOTS
 
 TARGET, LONGEST_SILENCE = 30, 5
 
@@ -29,15 +30,8 @@ def simulated(path: Path) -> Path:
     rng = np.random.default_rng(0)
     seasons = (365 * np.arange(2)[:, None] + np.arange(210)).ravel()
     days = 59000.7 + np.sort(rng.choice(seasons, 300, replace=False)) + rng.uniform(-0.1, 0.1, 300)
-    spots = fs.Spots(
-        rate=0.2,
-        rotation_period=25.0,
-        inclination=70.0,
-        latitude=20.0,
-        window=fs.Window(rise=1.5, decay=15.0),
-        size_scatter=0.5,
-        channels={"rv": fs.RadialVelocity(1.0, -0.4), "area": fs.model.ProjectedArea(1.0)},
-    )
+    channels = {"rv": fs.RadialVelocity(1.0, -0.4), "area": fs.model.ProjectedArea(1.0)}
+    spots = replace(SPOTS, channels=channels)
     signal = {name: one / one.std() for name, one in spots.simulate(days, rng=rng).items()}
     rv = 3 * signal["rv"] + 3 * np.sin(2 * np.pi * days / 4.7) + rng.normal(0, 0.8, 300)
     rhk = -4.8 + 0.02 * signal["area"] + rng.normal(0, 0.005, 300)

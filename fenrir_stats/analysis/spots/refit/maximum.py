@@ -1,7 +1,7 @@
 """The nearest maximum of an objective, by a quasi-Newton method within the priors' bounds.
 
 SciPy's optimisers cannot start from the Fisher information, nor pass what they learnt of the
-curvature on to a profile, and need several times as many evaluations here.
+curvature on to a profile.
 """
 
 from typing import NamedTuple
