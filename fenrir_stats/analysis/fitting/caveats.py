@@ -34,7 +34,7 @@ def about_rotation(warn: Warn, maximum: Maximum) -> None:
         rivals = " or ".join(f"{rival:.4g} d" for rival in maximum.rivals)
         warn(
             f"A period of {rivals} fits nearly as well as {period:.4g} d, and a chain may not "
-            "cross between them: if you know the period, give it as a guide.",
+            "cross between them: if you know the period, give it (--rotation-period).",
             "ambiguous",
         )
     if (decay := max(values["decay"], values.get("facular_decay", 0))) < period / 4:
@@ -48,7 +48,8 @@ def about_rotation(warn: Warn, maximum: Maximum) -> None:
         at, low, high = maximum.mode.point[axis], space.low[axis], space.high[axis]
         if min(at - low, high - at) < 1e-3 * (high - low):
             warn(
-                f"The period, {period:.4g} d, is at the edge of its prior: give another guide.",
+                f"The rotation period, {period:.4g} d, is at the edge of its prior: give another "
+                "rotation_period (--rotation-period).",
                 "ambiguous",
             )
 

@@ -384,8 +384,8 @@ class Fit(Report):
                 "come from a short chain of the activity and the noise, with any orbits linearised."
             ),
             Text(
-                f"Assumed, not fitted: {held}. A covariance cannot see the rate, the size scatter, "
-                "the overall sign, or which of rise and decay is the shorter.",
+                f"Assumed, not fitted: {held}. A covariance does not constrain the rate, the size "
+                "scatter, the overall sign, or which of rise and decay is the shorter.",
                 "note",
             ),
             *planet_blocks(self.planets),

@@ -81,8 +81,8 @@ def analyse(
     circular, stellar_mass, n_samples
         As in `fit`. The posterior is sampled only if there are planets.
     max_steps : int, optional
-        The most steps of the chain. By default they take under a minute, and the paragraph says
-        so if that was too few to converge.
+        The largest number of steps of the chain. The default takes under a minute, and the
+        paragraph says so if that was too few to converge.
     rotation_period : float, optional
         In days, if known. By default it comes from the indicators, or else from the fit.
     indicators : bool or list of columns
@@ -99,7 +99,7 @@ def analyse(
     skip : str or list of str
         Steps not to take, by their names in `Analysis.steps`.
     n_resamples : int, optional
-        The simulated stars of every test. By default each test has its own usual number.
+        The number of simulated stars in every test. By default each test has its own usual number.
     time, value, error, instrument, unit, star, star_column
         As in `read`, for files and tables.
     join : bool
@@ -155,7 +155,9 @@ def analyse(
     reading = {"time": time, "value": value, "error": error, "instrument": instrument, "unit": unit}
     by_star = checked_flag("by_star", by_star) or (star_column is not None and star is None)
     if by_star and (join or star is not None):
-        raise InputError("by_star (--by-star) makes many stars, and join or star one: give either.")
+        raise InputError(
+            "by_star (--by-star) asks for many stars, and join or star for one: give either."
+        )
     if star is not None:
         reading |= {"star": star, "star_column": star_column}
     named = request.indicators if isinstance(request.indicators, tuple) else ()

@@ -112,7 +112,7 @@ def _events(report: Json) -> Iterator[str]:
         else "A search found no transits or flares."
     )
     if curve["bin_hours"] and not report["settings"]["bin_hours"]:
-        follows = " to follow its main period" * bool(curve["rotation_period"])
+        follows = " to resolve its main period" * bool(curve["rotation_period"])
         yield f"We chose bins of {rounded(curve['bin_hours'])} h for the light curve{follows}."
 
 
@@ -130,9 +130,10 @@ def _search(report: Json) -> Iterator[str]:
         yield f"We fitted {counted(count, f'{shape} orbit')} {method} from given periods."
     flagged = [f"{rounded(one['period'], 4)} d ({FLAGS[one['flag']]})" for one in orbits["flagged"]]
     if flagged:
-        yield f"It set aside, and we left in the data, {joined(flagged)}."
+        yield f"We left in the data, as unlikely to be orbits, the signals at {joined(flagged)}."
     if times := [one["time"] for one in orbits["outliers"]]:
-        yield f"It gave no weight to {counted(len(times), 'outlier')} ({_times(report, times)})."
+        outliers = counted(len(times), "outlier")
+        yield f"In fitting the orbits we gave no weight to {outliers} ({_times(report, times)})."
     for text in warnings_of(report, "planets", "too_few", "poor_fit", "signal_left"):
         if not any(mentions(text, one["period"]) for one in orbits["flagged"] + orbits["planets"]):
             yield finding(text)
@@ -149,16 +150,17 @@ def _fit(report: Json) -> Iterator[str]:
     else:
         orbits = f"orbit{'s' * (len(fit['planets']) > 1)}"
         yield f"We fitted the {orbits} together with {process} of the activity" + (
-            f", and drew about {rounded(chain['independent_samples'], 2)} independent samples."
+            f", and drew about {rounded(chain['independent_samples'], 2)} independent samples "
+            "of the posterior."
             if chain
             else ", without sampling the posterior, so the errors are approximate."
         )
     others = list(fit["n_used"])[1:]
     yield from (
-        report["steps"]["fit"]["choices"] or [f"It includes {joined(others)}."][: len(others)]
+        report["steps"]["fit"]["choices"] or [f"The fit includes {joined(others)}."][: len(others)]
     )
     if count := sum(map(len, fit["outliers"].values())):
-        yield f"It widened the error bars of {counted(count, 'outlying point')}."
+        yield f"The fit widened the error bars of {counted(count, 'outlying point')}."
     if chain and not chain["trusted"]:
         length = math.floor(chain["independent_samples"] / chain["walkers"])
         yield (
@@ -166,9 +168,9 @@ def _fit(report: Json) -> Iterator[str]:
             "we require, so the errors are provisional."
         )
     elif warnings_of(report, "fit", "not_converged"):
-        yield "The fit stopped short of what we required, so the errors are provisional."
+        yield "The fit did not meet our criteria of convergence, so the errors are provisional."
     if (mass := report["settings"]["stellar_mass"]) and fit["planets"]:
-        yield f"We adopted a stellar mass of {measured(*mass)} times the Sun's."
+        yield f"We adopted a stellar mass of {measured(*mass)} solar masses."
     yield from _quoted(report, "fit", "assumed", "poor_fit")
 
 
@@ -224,11 +226,12 @@ def _planets(report: Json) -> Iterator[str]:
         yield f"For each, the {chances[0]}."
     if any(planet["fap"] is not None for planet in report["planets"]):
         yield (
-            "The probabilities under the activity come from simulations of this star's velocities "
-            "alone, and the smallest are extrapolated."
+            "A probability under the activity is the fraction of simulated stars, with this star's "
+            "fitted activity and no planet, whose velocities give as strong a signal; the smallest "
+            "are extrapolated."
         )
         if warnings_of(report, "false_alarms", "poor_fit"):
-            yield "The spots describe the data poorly, so those probabilities are rough."
+            yield "The model of spots describes the data poorly, so those probabilities are rough."
 
 
 def _elements(planet: Json, unit: str) -> str:
@@ -299,8 +302,8 @@ def _verdict(report: Json) -> Iterator[str]:
         yield f"A strong periodic signal remains, at {periods} d, so this test cannot be trusted."
     if not verdict["null"]["describes_data"]:
         yield (
-            "The fitted process describes the data poorly, so the test rests on sign flips alone, "
-            "and a weaker departure is not excluded."
+            "The fitted process describes the data poorly, so the test rests on sign flips of "
+            "blocks of the data, which have little power, and no departure is excluded."
         )
     if result_of(report, "planets") is None and report["input"]["kind"] == VELOCITIES:
         yield "No planets were removed before this test."
@@ -374,8 +377,9 @@ def _indicators(report: Json) -> Iterator[str]:
             f"make them if {tracer} traces the area of the active regions."
         )
     figure = _p(tested["pvalue"], settings)
+    subject = "A joint test of the Gaussianity of the velocities and the indicators"
     if tested["verdict"] == "no-evidence":
-        yield f"A joint test of velocities and indicators finds no departure ({figure})."
+        yield f"{subject} finds no departure ({figure})."
     else:
         causes = {
             name: one["cause"]
@@ -384,12 +388,12 @@ def _indicators(report: Json) -> Iterator[str]:
         }
         faulty = [name for name, cause in causes.items() if cause in ("outliers", "jump")]
         sound = [name for name in causes if name not in faulty]
-        place = f", in {joined(sound)}" if sound else ""
-        yield f"A joint test of velocities and indicators finds a departure ({figure}){place}."
+        place = f", which is significant in {joined(sound)}" if sound else ""
+        yield f"{subject} finds a departure ({figure}){place}."
         if faulty:
             yield f"Outliers or jumps make {joined(faulty)} non-Gaussian."
     if warnings_of(report, "indicators", "poor_fit"):
-        yield "A Gaussian process describes some of them poorly, which weakens that test."
+        yield "A Gaussian process describes some of these series poorly, which weakens that test."
 
 
 def _bispectrum(report: Json) -> Iterator[str]:
@@ -407,7 +411,7 @@ def _bispectrum(report: Json) -> Iterator[str]:
     ] != "flares":
         yield f"{subject} shows phase coupling ({figure})."
     else:
-        yield f"{subject} alone has {figure}, which we do not count as evidence of spots."
+        yield f"{subject} gives {figure}, which by itself we do not count as evidence of spots."
     yield from _quoted(report, "bispectrum", "too_few")
 
 
@@ -416,7 +420,7 @@ def _comparison(report: Json) -> Iterator[str]:
         return
     settings = found["matched"]["settings"]
     doubts = _quoted(report, "comparison")
-    subject = f"A test matched to the third cumulant of the fitted spots {cite(_MODEL)}"
+    subject = f"A test for the third cumulant that the fitted spots predict {cite(_MODEL)}"
     if found["pvalue"] > settings["alpha"]:
         yield f"{subject} does not detect it ({_p(found['pvalue'], settings)})."
     else:

@@ -41,7 +41,8 @@ class JudgedPlanet(FittedPlanet):
     doubts : tuple of str
         Sentences on why it may be no planet, or why its elements may be wrong.
     secure : bool
-        Whether it is `detected`, and either transits or has no `doubts` but an alias within 2%.
+        Whether it is `detected`, and either transits or has no `doubts`. An alias within 2% of
+        its period does not count as a doubt here.
     """
 
     fap: float | None = None

@@ -89,7 +89,9 @@ class Planner:
         if star.kind == OTHER:
             raise NotApplicable("The model is fitted to velocities or to a light curve.")
         if "planets" in self.failed and request.planets == AUTO:
-            raise NotApplicable("Without the orbits, it would take the planets for activity.")
+            raise NotApplicable(
+                "Without the orbits, this step would take the planets for activity."
+            )
         data, choices = self._fitted_channels()
         options = {name: one for name, one in self._removal().items() if name != "trend_degree"}
         options |= {"rotation_period": request.rotation_period, **self._orbits()}
@@ -210,7 +212,9 @@ class Planner:
         if not has_spots(fitted.to_dict()):
             raise NotApplicable("The fit found no rotating spots to start from.")
         if _FEWEST_LIFETIMES * fitted.parameters["decay"] > report["input"]["span_days"]:
-            raise NotApplicable("The spots live too long for these data to hold many generations.")
+            raise NotApplicable(
+                "The spots live too long: the data span under four of their decay times."
+            )
         return fitted.model
 
 

@@ -108,8 +108,8 @@ def about_each(
             )
         if planet.alias:
             yield WarningText(
-                f"{name} has an alias at {planet.alias:.6g} d that fits nearly as well. Either "
-                "leaves much the same residuals.",
+                f"{name} has an alias at {planet.alias:.6g} d that fits nearly as well. Both "
+                "periods leave much the same residuals.",
                 "ambiguous",
             )
         given = solver.rotation_period

@@ -67,8 +67,8 @@ class Star:
         for name in map(str, others):
             if name.partition("[")[0] in ELEMENTS:
                 raise InputError(
-                    f"In priors: {name!r} is of none of the {len(orbits)} planets fitted. They are "
-                    "counted from 0, in the order of planets=, as in 'semi_amplitude[0]'."
+                    f"In priors: {name!r} matches none of the {len(orbits)} fitted planets. They "
+                    "are counted from 0, in the order of planets=, as in 'semi_amplitude[0]'."
                 )
         exposures = (exposures or Exposures.unbinned(data["rv"].time)) if guesses else None
         star = cls(FrozenMapping(data), family, {}, orbits, FrozenMapping(elements), exposures)
