@@ -303,6 +303,90 @@ def marginalise(white: Floats) -> tuple[float, Floats, Floats]:
 
 
 @kernel
+def marginalise_many(
+    white: Floats, changes: Floats, log_odds: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return what `marginalise` does for each walker's rows, which may begin with some doubts.
+
+    A doubt's row is the unit offset of a point whose variance may differ by its own of the
+    `changes`, with prior `log_odds`. The likelihood is averaged over all their combinations, and
+    the coefficients get the mixture's mean and covariance.
+    """
+    doubts, count = len(changes), white.shape[1] - len(changes) - 1
+    levels, means = np.empty(len(white)), np.empty((len(white), count))
+    roots = np.empty((len(white), count, count))
+    for walker in range(len(white)):
+        rows = white[walker]
+        level, mean, root = marginalise(rows[doubts:])
+        if doubts:
+            level += _average_doubts(rows, changes, log_odds, mean, root)
+        levels[walker] = level
+        for i in range(count):
+            means[walker, i] = mean[i]
+            for j in range(count):
+                roots[walker, i, j] = root[i, j]
+    return levels, means, roots
+
+
+@kernel
+def _average_doubts(
+    rows: Floats, changes: Floats, log_odds: Floats, mean: Floats, root: Floats
+) -> float:
+    """Return the change in ln L, and update the `mean` and `root` that `marginalise` has given.
+
+    One symmetric matrix, over the doubts, the residual and the coefficients, holds the products of
+    the first two, the coefficients that they give, and minus the coefficients' covariance. A change
+    in one point's variance changes it by a term of rank one (Sherman and Morrison).
+    """
+    doubts, count = len(changes), len(mean)
+    first, size = doubts + 1, doubts + 1 + count
+    tables, levels = np.zeros((2**doubts, size, size)), np.zeros(2**doubts)
+    table, along = tables[0], np.zeros((doubts, count))
+    for i in range(doubts):
+        for k in range(count):
+            design = rows[doubts + k]
+            along[i, k] = _dot(rows[i], design) / math.sqrt(_dot(design, design))
+            for j in range(count):
+                table[first + j, i] += along[i, k] * root[k, j]
+        table[doubts, i] = _dot(rows[i], rows[-1])
+        for j in range(i + 1):
+            table[i, j] = _dot(rows[i], rows[j]) - _dot(along[i], along[j])
+    for i in range(count):
+        for j in range(i + 1):
+            for k in range(count):
+                table[first + i, first + j] -= root[k, i] * root[k, j]
+    for d in range(doubts):
+        for case in range(2**d):
+            old, new = tables[case], tables[case + 2**d]
+            growth = 1 + changes[d] * old[d, d]
+            share = changes[d] / growth
+            gain = 0.5 * (share * old[doubts, d] ** 2 - np.log(growth))
+            levels[case + 2**d] = levels[case] + log_odds[d] + gain
+            for i in range(d + 1, size):
+                for j in range(d + 1, i + 1):
+                    new[i, j] = old[i, j] - share * old[i, d] * old[j, d]
+    weights = np.exp(levels - levels.max())
+    total, shift, spread = weights.sum(), np.zeros(count), np.zeros((count, count))
+    for case in range(len(tables)):
+        own = tables[case]
+        for i in range(count):
+            shift[i] += weights[case] / total * own[first + i, doubts]
+            for j in range(i + 1):
+                square = own[first + i, doubts] * own[first + j, doubts] - own[first + i, first + j]
+                spread[i, j] += weights[case] / total * square
+    # A Cholesky factor of that covariance.
+    for i in range(count):
+        mean[i] += shift[i]
+        for j in range(i + 1):
+            rest = spread[i, j] - shift[i] * shift[j]
+            for k in range(j):
+                rest -= root[k, i] * root[k, j]
+            root[i, j] = 0.0
+            root[j, i] = np.sqrt(rest) if i == j else rest / root[j, j]
+    return levels.max() + math.log(total) - np.log1p(np.exp(log_odds)).sum()
+
+
+@kernel
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for n in range(len(first)):

@@ -9,7 +9,6 @@ from scipy.special import stdtrit
 
 from .._checks import Floats
 from ..data import Series
-from .compiled import marginalise
 
 # The share of Gaussian series in which something passes for an outlier.
 _FALSE_ALARMS = 0.005
@@ -87,36 +86,6 @@ def worst_in_turn(
         fitted = np.vstack([fitted, shapes[worst] / np.linalg.norm(shapes[worst])])
         white = white - (white @ fitted[-1]) * fitted[-1]
     return chosen
-
-
-def marginalise_doubts(
-    rows: Floats, units: Floats, changes: Floats, log_odds: Floats
-) -> tuple[float, Floats, Floats]:
-    """Return what `compiled.marginalise` does, averaged over the variances of some points.
-
-    `units` are those points' unit offsets, whitened like the `rows`. Each one's variance may differ
-    by its own of the `changes`, with prior `log_odds`. The average over all the combinations is
-    exact, by Woodbury's identity. The linear parameters get the mixture's mean and covariance.
-    """
-    count, design = len(units), rows[:-1].copy()
-    level, mean, root = marginalise(rows)
-    shifts = units @ design.T @ root.T @ root
-    units = units - shifts @ design
-    pull, changed = units @ rows[-1], np.arange(2**count)[:, None] >> np.arange(count) & 1
-    added = (changed * changes)[:, :, None] * np.eye(count)
-    factor = np.eye(count) + added @ (units @ units.T)
-    variances = np.linalg.solve(factor, added)
-    offsets = variances @ pull
-    levels = changed @ log_odds + (offsets @ pull - np.linalg.slogdet(factor)[1]) / 2
-    total = np.logaddexp.reduce(levels)
-    weights = np.exp(levels - total)
-    offsets -= (average := weights @ offsets)
-    spread = (variances.T @ weights) + (offsets.T * weights) @ offsets
-    return (
-        level + float(total - np.logaddexp(0, log_odds).sum()),
-        mean - average @ shifts,
-        np.linalg.cholesky(root.T @ root + shifts.T @ spread @ shifts).T,
-    )
 
 
 def standardised_misses(shapes: Floats, white: Floats) -> Floats:

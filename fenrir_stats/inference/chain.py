@@ -81,6 +81,13 @@ class Chain:
         length = len(self.after_burn_in) * self.thin / longest
         return longest, length * len(self.walkers), length >= TRUSTED_LENGTH
 
+    def unsettled(self) -> list[int]:
+        """Return the coordinates that keep the chain from being trusted."""
+        if len(self.history) < 10:
+            return list(range(self.size))
+        lengths = len(self.after_burn_in) * self.thin / self.autocorrelation_times()
+        return np.flatnonzero(~(lengths >= TRUSTED_LENGTH)).tolist()
+
     def save(self, path: PathLike) -> None:
         arrays = {"walkers": self.walkers, "history": self.history}
         summary = {key: value for key, value in vars(self).items() if key not in arrays}

@@ -1,12 +1,14 @@
 """Priors' densities and quantiles in closed form: a call to scipy would outlast a likelihood."""
 
+import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from .._checks import Floats
+from .._checks import Floats, Integers
 
 
 class _Cosine(stats.rv_continuous):
@@ -37,10 +39,12 @@ class _Sine(stats.rv_continuous):
 
 cosine, sine = _Cosine(a=0, b=90, name="cosine"), _Sine(a=0, b=90, name="sine")
 _NORMAL = ("norm", "halfnorm", "truncnorm")
+_SCIPY = (*_NORMAL, "uniform", "loguniform", "lognorm", "beta")
+_SHAPED = ("lognorm", "beta")
 _KNOWN = {
     type(family): name
     for name, family in [
-        *((name, getattr(stats, name)) for name in (*_NORMAL, "uniform", "loguniform", "beta")),
+        *((name, getattr(stats, name)) for name in _SCIPY),
         ("sine", sine),
         ("cosine", cosine),
     ]
@@ -77,6 +81,8 @@ class Density:
             return self._constant + 0 * x
         if self.family == "loguniform":
             return self._constant - np.log(x)
+        if self.family == "lognorm":
+            return self._constant - np.log(x) - 0.5 * (np.log(x) / self.shapes[0]) ** 2
         if self.family == "beta":
             a, b = self.shapes
             return self._constant + special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x)
@@ -94,6 +100,8 @@ class Density:
         if self.family == "loguniform":
             low, high = map(math.log, self.shapes)
             return np.exp(low + q * (high - low))
+        if self.family == "lognorm":
+            return np.exp(self.shapes[0] * special.ndtri(q))
         if self.family == "beta":
             return special.betaincinv(*self.shapes, q)
         if self.family in _NORMAL:
@@ -101,3 +109,18 @@ class Density:
             low, high = special.ndtr(ends)
             return special.ndtri(low + q * (high - low))
         return np.degrees(np.arccos(1 - q) if self.family == "sine" else np.arcsin(q))
+
+
+def joint_density(densities: Sequence[Density]) -> list[tuple[Integers, Density]]:
+    """Return groups of columns, each with a density whose `logpdf` takes them all at once."""
+    groups: dict[Any, list[int]] = {}
+    for axis, one in enumerate(densities):
+        groups.setdefault("norm" if one.family in _NORMAL else one.family or axis, []).append(axis)
+    found = []
+    for axes in groups.values():
+        joint = copy.copy(densities[axes[0]])
+        names = ["location", "scale", "_constant", *["shapes"] * (joint.family in _SHAPED)]
+        for name in names if joint.family else ():
+            setattr(joint, name, np.array([getattr(densities[axis], name) for axis in axes]).T)
+        found.append((np.array(axes), joint))
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Floats, number
 from ..errors import InputError
-from .densities import Density
+from .densities import Density, joint_density
 
 # The coordinates of a polar pair stay within this, where tanh of its square is 1 to eight digits.
 _POLAR_EDGE = 3.0
@@ -122,15 +122,16 @@ class Space:
         self._logarithmic = np.array([p.logarithmic for p in free], bool)
         self._origin, self._scale = np.array([(p.origin, p.scale) for p in free]).reshape(-1, 2).T
         # With Cartesian coordinates at a distance ρ from 0, the radius is its greatest × tanh ρ².
-        self._polar = [
-            (axis, self.names.index(p.angle), p.support[1], parameters[p.angle].support[0])
-            for axis, p in enumerate(free)
-            if p.angle is not None and p.angle in self.names
-        ]
+        pairs = [(p, parameters[p.angle]) for p in free if p.angle and p.angle in self.names]
+        self._radii, self._angles = (
+            np.array([self.names.index(pair[side].name) for pair in pairs], int) for side in (0, 1)
+        )
+        self._greatest = np.array([radius.support[1] for radius, _ in pairs])
+        self._first_angle = np.array([angle.support[0] for _, angle in pairs])
+        polar = [*self._radii, *self._angles]
         self._plain = ~self._logarithmic
-        for radius, angle, *_ in self._polar:
-            pair = [radius, angle]
-            self.low[pair], self.high[pair], self._plain[pair] = -_POLAR_EDGE, _POLAR_EDGE, False
+        self.low[polar], self.high[polar], self._plain[polar] = -_POLAR_EDGE, _POLAR_EDGE, False
+        self._densities = joint_density([p.density for p in free])
 
     def holding(self, values: Mapping[str, float]) -> Self:
         """Return the space with these parameters held."""
@@ -146,7 +147,7 @@ class Space:
             inside = p.name in values or low < value < high
             row.append(min(max(value, low), high) if inside else p.quantiles(0.5))
         point = np.array([p.coordinate(x) for p, x in zip(self.free, row, strict=True)], float)
-        for radius, angle, greatest, _ in self._polar:
+        for radius, angle, greatest in zip(self._radii, self._angles, self._greatest, strict=True):
             distance = math.sqrt(math.atanh(min(row[radius] / greatest, 1 - 1e-7)))
             turn = math.radians(row[angle])
             point[[radius, angle]] = distance * math.cos(turn), distance * math.sin(turn)
@@ -157,10 +158,10 @@ class Space:
         table = np.where(
             self._logarithmic, np.exp(points), self._origin + self._scale * np.sinh(points)
         )
-        for radius, angle, greatest, first in self._polar:
-            x, y = points[..., radius], points[..., angle]
-            table[..., radius] = greatest * np.tanh(x * x + y * y)
-            table[..., angle] = (np.degrees(np.arctan2(y, x)) - first) % 360 + first
+        if len(self._radii):
+            x, y, first = points[..., self._radii], points[..., self._angles], self._first_angle
+            table[..., self._radii] = self._greatest * np.tanh(x * x + y * y)
+            table[..., self._angles] = (np.degrees(np.arctan2(y, x)) - first) % 360 + first
         return table
 
     def values(self, point: Floats) -> dict[str, Any]:
@@ -171,17 +172,19 @@ class Space:
 
     def log_prior(self, points: Floats) -> Floats:
         """Return the log density: by the logarithm where `logarithmic`, else by the value."""
+        return self.prior_and_table(points)[0]
+
+    def prior_and_table(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the `log_prior`, and the `table` of the nearest points within the bounds."""
         within = np.minimum(np.maximum(points, self.low), self.high)
-        total = within[:, self._logarithmic].sum(axis=1)
-        for p, column in zip(self.free, self.table(within).T, strict=True):
-            total += p.density.logpdf(column)
-        return np.where((within == points).all(axis=1) & (total < np.inf), total, -np.inf)
+        table, total = self.table(within), within[:, self._logarithmic].sum(axis=1)
+        for axes, density in self._densities:
+            total += density.logpdf(table[:, axes]).sum(axis=1)
+        return np.where((within == points).all(axis=1) & (total < np.inf), total, -np.inf), table
 
     def log_jacobian(self, points: Floats) -> Floats:
         """Return what turns `log_prior` into a density of the coordinates, up to a constant."""
         plain = points[..., self._plain]
+        square = points[..., self._radii] ** 2 + points[..., self._angles] ** 2
         total = np.logaddexp(plain, -plain).sum(axis=-1)
-        for radius, angle, *_ in self._polar:
-            square = points[..., radius] ** 2 + points[..., angle] ** 2
-            total = total - 2 * np.logaddexp(square, -square)
-        return total
+        return total - 2 * np.logaddexp(square, -square).sum(axis=-1)

@@ -21,9 +21,10 @@ from ..errors import InputError, warn
 from ..report.files import PathLike
 from ..report.progress import progress_bar
 from .chain import TRUSTED_LENGTH, Chain
+from .groups import Groups
 from .modes import approximate_modes, draw_from_mode
 from .optimize import widths
-from .posterior import Likelihood, Posterior, evaluate_tasks
+from .posterior import Batch, Likelihood, Posterior, evaluate_batch
 from .proposal import DifferenceProposal, MixtureProposal
 
 BLOCK = 50
@@ -33,8 +34,14 @@ _LEARN_AFTER = 50
 _WALKERS = 16
 _MADE_UP_POINTS = 1500
 SHORT_RUN = 200
+# From here the history shows which coordinates depend on one another.
+_GROUPS_AFTER = 400
 # Weights among the steps: differences of earlier samples, and each of up to two jumps.
 _DIFFERENCES, _JUMPS = 0.1, 0.1
+# Once there are groups: the move of all coordinates, the groups' fresh draws, and their walk.
+_WHOLE, _FRESH, _WALK = 0.1, 0.5, 0.3
+# Each move is tried this often, and this share of the weights then follows from how far it went.
+_TRIALS, _TUNED = 6, 0.7
 
 # From points and a ``RandomState``: new points, and ln(backward / forward proposal density).
 Proposal: TypeAlias = Callable[[Floats, Any], tuple[Floats, Floats]]
@@ -116,7 +123,7 @@ def advance(
         try:
             while not (trusted and held >= wanted) and chain.steps < max_steps:
                 _find_modes(posterior, chain, explore)
-                count = BLOCK * min(1 + chain.steps // (4 * BLOCK), longest_block)
+                count = BLOCK * min(1 + chain.steps // (3 * BLOCK), longest_block)
                 count = min(count, max_steps - chain.steps)
                 chain.extend(_block(posterior, chain, count, jumps))
                 bar.update(count)
@@ -144,20 +151,35 @@ def _block(posterior: Posterior, chain: Chain, count: int, jumps: Sequence[Propo
     rng, size = np.random.default_rng([chain.seed, chain.steps]), chain.size
     past, random = _archive(posterior, chain, rng), np.random.RandomState(rng.integers(2**32))
     shares: dict[Proposal, float] = {DifferenceProposal(past): _DIFFERENCES}
+    groups = None
+    if chain.steps >= _GROUPS_AFTER:
+        # The made-up walkers would tie together coordinates that have nothing in common.
+        groups = Groups(chain.after_burn_in[..., :size], chain.autocorrelation_times(), rng)
+        shares |= dict.fromkeys(groups.proposals, _FRESH / len(groups.proposals))
+        shares[groups.walk] = _WALK
     if chain.steps >= _LEARN_AFTER:
-        shares[MixtureProposal(past, rng)] = 1 - _DIFFERENCES
+        shares[MixtureProposal(past, rng)] = _WHOLE if groups else 1 - _DIFFERENCES
         shares |= dict.fromkeys(jumps, _JUMPS / max(len(jumps) / 2, 1))
-    proposals, weights = list(shares), np.array(list(shares.values()))
-    walkers, rows = chain.walkers.copy(), np.empty((count, *chain.walkers.shape))
-    for row, chosen in zip(
-        rows, rng.choice(len(weights), count, p=weights / weights.sum()), strict=True
-    ):
-        points, log_ratio = proposals[chosen](walkers[:, :size], random)
-        table = posterior.sampled(points, rng)
-        accepted = table[:, 0] - walkers[:, size] + log_ratio > -rng.exponential(size=len(points))
-        walkers[accepted, :size], walkers[accepted, size:] = points[accepted], table[accepted]
-        row[:] = walkers
-    return rows
+    proposals, weights = list(shares), np.array(list(shares.values())) / sum(shares.values())
+    rows, done = np.empty((1 + count, *chain.walkers.shape)), 0
+    rows[0] = chain.walkers
+
+    def take(moves: Any) -> None:
+        nonlocal done
+        for move in moves:
+            old, done = rows[done], done + 1
+            points, log_ratio = proposals[move](old[:, :size], random)
+            table = posterior.sampled(points, rng)
+            accepted = table[:, 0] - old[:, size] + log_ratio > -rng.exponential(size=len(old))
+            rows[done] = np.where(accepted[:, None], np.concatenate([points, table], axis=1), old)
+
+    if groups and (trials := min(count // (3 * len(weights)), _TRIALS)) > 1:
+        take(trials * list(range(len(weights))))
+        weights += _TUNED * (
+            groups.best_weights(rows[: 1 + done, :, :size], len(weights)) - weights
+        )
+    take(rng.choice(len(weights), count - done, p=weights))
+    return rows[1:]
 
 
 def _archive(posterior: Posterior, chain: Chain, rng: np.random.Generator) -> Floats:
@@ -188,8 +210,8 @@ def _serve(likelihood: Likelihood) -> None:
 
 
 @single_threaded
-def _work(tasks: list[Any]) -> Floats:
-    return evaluate_tasks(_served[0], tasks)
+def _work(batch: Batch) -> Floats:
+    return evaluate_batch(_served[0], batch)
 
 
 @contextlib.contextmanager
@@ -202,11 +224,11 @@ def _pool(posterior: Posterior, workers: int) -> Iterator[None]:
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     with ProcessPoolExecutor(workers - 1, context, _serve, (posterior.likelihood,)) as pool:
 
-        def evaluate_all(tasks: list[Any]) -> Floats:
-            ends = [len(tasks) * share // workers for share in range(workers)]
+        def evaluate_all(batch: Batch) -> Floats:
+            ends = [len(batch.table) * share // workers for share in range(workers)]
             try:
-                sent = [pool.submit(_work, tasks[a:b]) for a, b in itertools.pairwise(ends)]
-                own = posterior.evaluate_here(tasks[ends[-1] :])
+                sent = [pool.submit(_work, batch.part(*own)) for own in itertools.pairwise(ends)]
+                own = posterior.evaluate_here(batch.part(ends[-1], None))
                 return np.vstack([*(future.result() for future in sent), own])
             except BrokenExecutor:
                 warn(
@@ -215,7 +237,7 @@ def _pool(posterior: Posterior, workers: int) -> Iterator[None]:
                     "execution",
                 )
                 posterior.evaluate_all = posterior.evaluate_here
-                return posterior.evaluate_here(tasks)
+                return posterior.evaluate_here(batch)
 
         posterior.evaluate_all = evaluate_all
         try:

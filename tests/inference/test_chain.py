@@ -21,3 +21,9 @@ def test_walkers_that_stay_apart_are_not_trusted():
         chains.Chain("", {}, 0, 1, rows[-1], rows, 1000).convergence() for rows in (mixed, apart)
     ]
     assert [trusted for _, _, trusted in found] == [True, False]
+
+
+def test_the_slow_coordinates_are_named():
+    rows = np.random.default_rng(0).normal(size=(1000, 16, 3))
+    rows[..., 1] = rows[..., 1].cumsum(axis=0)
+    assert chains.Chain("", {}, 0, 3, rows[-1], rows, 1000).unsettled() == [1]

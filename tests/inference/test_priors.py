@@ -19,6 +19,7 @@ from fenrir_stats.inference.priors import Parameter, Space
         stats.uniform(2, scale=5),
         stats.loguniform(2, 50),
         stats.beta(0.867, 3.03),
+        stats.lognorm(0.2, scale=27),
         stats.gamma(3),
         sine(),
         cosine(),
@@ -45,3 +46,12 @@ def test_cartesian_coordinates_keep_the_priors_of_a_radius_and_its_angle():
 def test_a_narrow_prior_is_described_with_the_digits_that_it_needs():
     parameter = Parameter("t", stats.norm(2457582.936, 0.0011), 0.0)
     assert parameter.described() == "norm(2457582.936, 0.0011)"
+
+
+def test_priors_of_one_family_are_evaluated_together():
+    priors = [stats.norm(3, 2), stats.beta(1, 3), stats.halfnorm(scale=4), stats.beta(2, 2)]
+    priors += [stats.gamma(3), stats.gamma(2), stats.lognorm(0.2, scale=2), stats.lognorm(1)]
+    space = Space({str(at): Parameter(str(at), prior, 0.5) for at, prior in enumerate(priors)})
+    values = np.random.default_rng(0).uniform(0.6, 0.9, (5, len(priors)))
+    wanted = sum(prior.logpdf(x) for prior, x in zip(priors, values.T, strict=True))
+    assert space.log_prior(np.arcsinh(values)) == pytest.approx(wanted)

@@ -70,9 +70,11 @@ def about_chain(warn: Warn, run: Run, wanted: int) -> None:
     _, independent, trusted = run.chain.convergence()
     if not trusted:
         length = independent / len(run.chain.walkers)
+        slow = listed([run.posterior.space.names[axis] for axis in run.chain.unsettled()])
         warn(
-            f"The chain is too short to trust: after burn-in it is {length:.1f} "
-            f"autocorrelation times long, and {TRUSTED_LENGTH} are needed. Raise max_steps.",
+            f"The chain is too short to trust: after burn-in it is {length:.1f} autocorrelation "
+            f"times long, and {TRUSTED_LENGTH} are needed. It falls short for {slow}. Raise "
+            "max_steps.",
             "not_converged",
         )
     elif independent < wanted:

@@ -1,6 +1,7 @@
 """A star's chain: begun at its maximum, or resumed from a file."""
 
 import hashlib
+import itertools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,9 +14,10 @@ from ...errors import InputError
 from ...inference import sampler
 from ...inference.chain import Chain, foreign_chain
 from ...inference.optimize import Mode
-from ...inference.proposal import LeapProposal
+from ...inference.proposal import LeapProposal, TradeProposal
 from ...report.files import PathLike
 from ..planets.kepler import Orbit
+from ..star.family import effects, group_name
 from ..star.likelihood import Doubt, StarPosterior
 from ..star.maximum import Maximum, climb, find_maximum
 from ..star.model import Star
@@ -26,8 +28,9 @@ from .linearised_chains import recovered
 # From this many points, a likelihood outlasts a message to another process.
 _LONG_SERIES = 2000
 # In points × blocks: about as much work as may pass between two saves of the chain.
-_BLOCK_WORK = 6000
-_MOST_WORKERS = 4
+_BLOCK_WORK = 30_000
+# The likelihood takes eight walkers in the time of one, and a chain has sixteen.
+_MOST_WORKERS = 2
 
 
 @dataclass(frozen=True)
@@ -176,17 +179,28 @@ def _fingerprint(problem: Problem, star: Star) -> str:
 
 
 def _jumps(maximum: Maximum) -> list[sampler.Proposal]:
-    """Return a proposal for the rotation, and for each planet whose period may lie elsewhere."""
+    """Return proposals for the rotation, the noise, and each planet with other likely periods."""
     star, values = maximum.star, maximum.values
     names, jumps = star.posterior.space.names, list[sampler.Proposal]()
     if "rotation_period" in names:
         axes = [names.index(name) for name in ("rotation_period", "decay") if name in names]
         jumps.append(LeapProposal(axes))
+    if pairs := [pair for channel in star.data for pair in _rivals(star, channel)]:
+        jumps.append(TradeProposal(pairs, np.array([p.scale for p in star.posterior.space.free])))
     for orbit in (orbit for orbit in star.orbits if PeriodScan.suits(star, orbit)):
         scan = PeriodScan(star, orbit, values)
         if scan.share_away_from(values[orbit.names[0]]) > 1e-4:
             jumps.append(scan)
     return jumps
+
+
+def _rivals(star: Star, channel: str) -> list[tuple[list[int], list[int]]]:
+    """Return the axes of each pair of a channel's noises that can stand in for one another."""
+    labels, names = star.data[channel].instruments, star.posterior.space.names
+    sources = [[name] for name in (*effects(channel), f"{channel}_granulation")]
+    sources.append([group_name("jitter", star.data, channel, label) for label in labels])
+    axes = ([names.index(name) for name in source if name in names] for source in sources)
+    return list(itertools.combinations(filter(None, axes), 2))
 
 
 def _highest(maximum: Maximum, chain: Chain) -> Maximum:

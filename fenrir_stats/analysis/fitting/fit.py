@@ -106,7 +106,7 @@ def fit(
     chain : path, optional
         A file in which the chain is saved as it grows, and from which the same call resumes it.
     workers : int, optional
-        The number of processes that sample. By default a long series gets one per core, up to 4.
+        The number of processes that sample. By default a long series gets one per core, up to 2.
         A short one gets one, since more would only add overhead. It never changes the result.
     progress : bool
         Whether to show a bar on a terminal.
@@ -235,7 +235,8 @@ def _result(
     if chain is not None:
         caveats.about_chain(log, run, settings["n_samples"])
         samples = FrozenMapping({name: frozen(draws.samples[name]) for name in best})
-        sampling = Sampling(samples, chain.steps, len(chain.walkers), *chain.convergence())
+        slow = tuple(run.posterior.space.names[axis] for axis in chain.unsettled())
+        sampling = Sampling(samples, chain.steps, len(chain.walkers), *chain.convergence(), slow)
     earlier = len(log.texts)
     elements = planet_samples(maximum, draws, mass, log)
     planets = None

@@ -9,7 +9,7 @@ import numpy as np
 from ... import _checks as check
 from ..._checks import Floats, Seed, frozen
 from ...errors import InputError
-from ...inference.posterior import evaluate_tasks
+from ...inference.posterior import Batch, evaluate_batch
 from ...inference.sampler import first_walkers
 from ...report.document import Block, Table
 from ...report.result import Result
@@ -62,12 +62,9 @@ class JointPosterior(Result):
         rows, likelihood = points.reshape(-1, len(self.names)), self._posterior.likelihood
         low, high = np.reshape([parameter.limits for parameter in space.free], (-1, 2)).T
         physical = ((rows >= low) & (rows <= high)).all(axis=1)
-        tasks = [
-            (space.held | dict(zip(self.names, row, strict=True)), None)
-            for row in rows[physical].tolist()
-        ]
+        batch = Batch(space.held, self.names, rows[physical])
         level = np.full(len(rows), -math.inf)
-        level[physical] = evaluate_tasks(likelihood, tasks)[:, 0] + likelihood.constant
+        level[physical] = evaluate_batch(likelihood, batch)[:, 0] + likelihood.constant
         return float(level[0]) if points.ndim == 1 else level
 
     def log_prior(self, x: Any) -> Any:

@@ -51,6 +51,8 @@ class Sampling:
         The number of walkers times the steps after burn-in, divided by `autocorrelation_time`.
     trusted : bool
         Whether the chain is at least 50 autocorrelation times long.
+    unsettled : tuple of str
+        The parameters for which it is not.
     """
 
     samples: Mapping[str, Floats] = field(repr=False)
@@ -59,6 +61,7 @@ class Sampling:
     autocorrelation_time: float
     independent_samples: float
     trusted: bool
+    unsettled: tuple[str, ...] = ()
 
     @property
     def intervals(self) -> Mapping[str, tuple[float, ...]]:

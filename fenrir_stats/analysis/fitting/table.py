@@ -38,8 +38,9 @@ _LABELS = {
 }
 _UNITS = {"m/s": r"m\,s$^{-1}$", "Earths": r"$M_\oplus$", "Suns": r"$M_\odot$"}
 _LEGEND = (
-    r"$\mathcal{U}$ is uniform, $\mathcal{LU}$ log-uniform, $\mathcal{N}$ normal and $\mathcal{B}$ "
-    r"a beta distribution; a sign marks a half-normal one. Amplitudes are standard deviations."
+    r"$\mathcal{U}$ is uniform, $\mathcal{LU}$ log-uniform, $\mathcal{N}$ normal, $\mathcal{LN}$ "
+    r"log-normal (median, and deviation of the logarithm) and $\mathcal{B}$ a beta distribution; a "
+    r"sign marks a half-normal one. Amplitudes are standard deviations."
 )
 
 
@@ -105,6 +106,8 @@ def _prior(parameter: Parameter) -> str:
     place = density.location, density.scale
     if density.family == "beta" and place == (0, 1):
         return _named(r"\mathcal{B}", parameter, density.shapes)
+    if density.family == "lognorm" and not density.location:
+        return _named(r"\mathcal{LN}", parameter, (density.scale, *density.shapes))
     signs = {("norm",): "", ("halfnorm",): "^+", ("truncnorm", -math.inf, 0): "^-"}
     if (sign := signs.get((density.family, *density.shapes))) is not None:
         return _named(rf"\mathcal{{N}}{sign}", parameter, place)

@@ -13,6 +13,7 @@ from kepderiv import Keplerian
 
 from ..._checks import Floats, Integers
 from ..._compile import kernel
+from ..._lanes import LANES, beyond, gathered, lane, phasor, scatter, zeros
 from ...errors import InputError
 from ...preprocess.kepmodel_fit import KepmodelFit
 
@@ -195,6 +196,47 @@ def subtract_orbit(
     for n in range(len(time)):
         cos, sin = _true_anomaly(time[n] / period + mean_anomaly / (2 * math.pi), eccentricity)
         value[places[n]] -= shares[n] * (along * (cos + eccentricity) - across * sin)
+
+
+@kernel
+def subtract_orbits(
+    values: Floats, places: Integers, shares: Floats, time: Floats, elements: Floats
+) -> None:
+    """Do what `subtract_orbit` does to each row of `values`, for several orbits and many walkers.
+
+    A walker's row of `elements` has that function's last five arguments, for each orbit in turn.
+    """
+    means, anomalies, sines = zeros(len(time)), zeros(len(time)), zeros(len(time))
+    cosines, steps = zeros(len(time)), zeros(len(time))
+    for first in range(0, len(values), LANES):
+        value, own = gathered(values, first), gathered(elements, first)
+        for at in range(0, len(own), 5):
+            frequency, e, start = 1.0 / own[at], own[at + 2], own[at + 4] / (2 * math.pi)
+            for n in range(len(time)):
+                turns = time[n] * frequency + start
+                means[n] = 2 * math.pi * (turns - np.floor(turns + 0.5))
+                anomalies[n] = means[n] + np.copysign(0.85 * e, means[n])
+            for _ in range(40):
+                moved = 0.0 * e
+                for n in range(len(time)):
+                    cos, sin = phasor(anomalies[n] * (0.5 / math.pi))
+                    miss, slope = anomalies[n] - e * sin - means[n], 1.0 - e * cos
+                    step = miss * slope / (slope * slope - 0.5 * miss * e * sin)
+                    cosines[n], sines[n], steps[n] = cos, sin, step
+                    # An anomaly that is close enough stays, so the other lanes do not change it.
+                    anomalies[n] -= beyond(step, 1e-5)
+                    moved = moved + np.fabs(beyond(step, 1e-5))
+                if max([lane(moved, index) for index in range(LANES)]) == 0:
+                    break
+            along, across = phasor(own[at + 3] / (2 * math.pi))
+            across = across * np.sqrt(1.0 - e * e)
+            for n in range(len(time)):
+                even = 1.0 - 0.5 * steps[n] * steps[n]
+                sin = sines[n] * even - cosines[n] * steps[n]
+                cos = cosines[n] * even + sines[n] * steps[n]
+                shape = (along * (1.0 - e * e) * cos - across * sin) / (1.0 - e * cos)
+                value[places[n]] -= shares[n] * own[at + 1] * shape
+        scatter(value, values, first)
 
 
 def shape_of(eccentricity: float, omega: float) -> tuple[float, float]:

@@ -155,3 +155,29 @@ def mix_responses(
                         for d in range(channels):
                             left[n, k, c, d] += mixed * mixing[d, j].conjugate()
     return left, right, level
+
+
+@kernel
+def mix_many(
+    grams: Floats,
+    means: Floats,
+    odd: Integers,
+    stds: Floats,
+    opposites: Floats,
+    split: Floats,
+    overlaps: Floats,
+) -> tuple[Complexes, Complexes]:
+    """Return each walker's `left` and `right` of `mix_responses`, for stars with no cycle."""
+    (walkers, harmonics, count, _), channels = grams.shape, stds.shape[1]
+    size = harmonics * channels * min(channels, count)
+    lefts = np.empty((walkers, len(overlaps) * size), np.complex128)
+    rights, no_cycle = np.empty((walkers, size), np.complex128), np.zeros((2, 2))
+    for w in range(walkers):
+        left, right, _ = mix_responses(
+            grams[w], means[w], odd, stds[w], opposites[w], split, overlaps, no_cycle
+        )
+        for at, entry in enumerate(left.flat):
+            lefts[w, at] = entry
+        for at, entry in enumerate(right.flat):
+            rights[w, at] = entry
+    return lefts, rights

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polymul
 from ..._checks import Floats
 from ...data import Series
 from ...errors import InputError
+from ...gp.batched import whiten_many
 from ...gp.compiled import gradient, whiten
 from ...gp.envelopes import window_overlaps
 from ...gp.matrix import Epochs
@@ -19,10 +20,12 @@ from ...model.core.quadrature import endpoint_rule
 from ...model.observables.basic import BRIGHTENING
 from ...model.spots.model import FACULAR_CONTRAST
 from ...model.spots.populations import LATITUDE_NODES
-from .compiled import mix_responses, response_moments
+from .compiled import mix_many, mix_responses, response_moments
 from .family import LIMB_DARKENING, RED_NOISES, Family, effects, group_name
 
 _NO_CYCLE = np.zeros((2, 2))
+_ANGLES = ("inclination", "latitude_center", "latitude_width")
+_REMEMBERED = 256
 
 
 class FamilyCovariance:
@@ -53,11 +56,20 @@ class FamilyCovariance:
             for kind in RED_NOISES
         ]
         self.red_noise_names = [name for red in self._red for name in red[:2]]
-        self._geometry: tuple[tuple[float, ...], tuple[Floats, Floats]] | None = None
+        self._geometries: dict[tuple[float, ...], tuple[Floats, Floats]] = {}
 
     def whiten(self, values: Mapping[str, float], rows: Floats) -> float:
         """Whiten `rows` in place, along the merged epochs, and return ln det C."""
         return _checked(whiten(*self._on_epochs(self._terms(values)), rows))
+
+    def whiten_many(
+        self, values: Mapping[str, Any], shared: Floats, own: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return for each walker ln det C, and the `shared` rows and its `own` row whitened."""
+        epochs, channels = self.epochs, len(self._amplitudes)
+        shape = self._harmonics + 1, channels, min(channels, len(self._laws))
+        points = epochs.time, self._channel, self._variance, epochs.group
+        return whiten_many(*points, *self._many_terms(values, len(own)), shape, shared, own)
 
     def nearby(
         self, values: Mapping[str, float], others: Sequence[Mapping[str, float]], rows: Floats
@@ -81,7 +93,7 @@ class FamilyCovariance:
 
     def _terms(self, values: Mapping[str, float]) -> tuple[Any, ...]:
         """Return the squared jitters, and the arguments of `gp.compiled.whiten` that follow."""
-        gram, mean = self._moments(values)
+        gram, mean = self._moments(tuple(values[name] for name in _ANGLES))
         stds = np.array([[values.get(name, 0.0) for name in row] for row in self._amplitudes])
         ratio, decay, split = values["cycle_ratio"], values["decay"], self._contrast
         rise, decays = values["rise_fraction"], [1.0]
@@ -114,14 +126,50 @@ class FamilyCovariance:
             np.array(slow, float).reshape(len(slow), 2 + 2 * len(stds)),
         )
 
-    def _moments(self, values: Mapping[str, float]) -> tuple[Floats, Floats]:
-        """Most steps of a numerical gradient keep the geometry, so the last one is remembered."""
-        angles = values["inclination"], values["latitude_center"], values["latitude_width"]
-        last = self._geometry
-        if last is None or last[0] != angles:
+    def _many_terms(self, values: Mapping[str, Any], count: int) -> list[Floats]:
+        """Return each of the `_terms` as real numbers, in a row for each walker."""
+
+        def table(*entries: Any) -> Floats:
+            found = np.empty((count, len(entries)))
+            for at, entry in enumerate(entries):
+                found[:, at] = entry
+            return found
+
+        def is_off(name: str) -> bool:
+            return isinstance(values[name], float) and not values[name]
+
+        rise = values["rise_fraction"]
+        if len(self._contrast) > 1 or not isinstance(rise, float) or not is_off("cycle_ratio"):
+            rows = table(*values.values()).tolist()
+            each = [self._terms(dict(zip(values, row, strict=True))) for row in rows]
+            if len({(len(terms[4]), len(terms[5])) for terms in each}) > 1:
+                raise InputError("The walkers' covariances differ in their number of terms.")
+            return [np.array(own).reshape(count, -1).view(float) for own in zip(*each, strict=True)]
+        angles = table(*(values[name] for name in _ANGLES)).tolist()
+        grams, means = map(np.array, zip(*map(self._moments, map(tuple, angles)), strict=True))
+        stds = table(*(values.get(name, 0.0) for row in self._amplitudes for name in row))
+        stds, opposite = stds.reshape(count, len(self._amplitudes), -1), table(values["opposite"])
+        timescales, overlaps = _envelopes(rise, 1.0)
+        mixed = mix_many(grams, means, self._odd, stds, opposite.ravel(), self._contrast, overlaps)
+        slow = [
+            (values[s] ** 2, values[days], *unit) for s, days, unit in self._red if not is_off(s)
+        ]
+        return [
+            table(*(values[name] for name in self.jitter_names)) ** 2,
+            table(values["rotation_period"]),
+            *(own.view(float) for own in mixed),
+            table(values["decay"]) * timescales,
+            table(*(entry for term in slow for entry in term)),
+        ]
+
+    def _moments(self, angles: tuple[float, ...]) -> tuple[Floats, Floats]:
+        """Most steps of a chain or a gradient keep the geometry, so the last are remembered."""
+        if (found := self._geometries.get(angles)) is None:
             found = response_moments(*angles, self._laws, self._odd, self._harmonics, self._rule)
-            self._geometry = last = angles, found
-        return last[1]
+            if len(self._geometries) >= _REMEMBERED:
+                self._geometries = {}
+            self._geometries[angles] = found
+        return found
 
 
 def _checked(level: float) -> float:

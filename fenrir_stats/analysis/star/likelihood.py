@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._checks import Floats
 from ...data import Series
-from ...gp.compiled import marginalise
-from ...gp.outliers import marginalise_doubts
+from ...gp.compiled import marginalise_many
 from ...inference.posterior import Posterior
 from ...preprocess.trends import independent_directions
+from ..planets.kepler import subtract_orbits
 from .covariance import FamilyCovariance
 from .family import Family, group_name
 from .orbits import Exposures, OrbitModel
@@ -59,7 +59,8 @@ class StarLikelihood:
             self._rows = np.vstack([self.merged(basis.T), self._rows])
         self._first = len(self._rows) - 1 - len(offsets)
         self._doubted = self.units([doubt[:2] for doubt in doubts])
-        self._doubts = np.reshape([doubt[2:] for doubt in doubts], (-1, 2)).T
+        self._doubts = np.reshape([doubt[2:] for doubt in doubts], (-1, 2)).T.copy()
+        self._shared = np.vstack([self._doubted, self._rows[:-1]])
         if exposures is not None:
             self._exposures = exposures._replace(place=epochs.index["rv"][exposures.place])
 
@@ -90,20 +91,30 @@ class StarLikelihood:
 
     def evaluate(self, values: Mapping[str, float]) -> tuple[float, Floats, Floats]:
         """Return ln L under flat priors on the offsets, their mean, and a covariance root."""
-        rows, first = self.rows(values), self._first
-        if count := len(self._doubted):
-            rows = np.vstack([self._doubted, rows])
-            log_determinant = self.covariance.whiten(values, rows)
-            level, mean, root = marginalise_doubts(rows[count:], rows[:count], *self._doubts)
-        else:
-            log_determinant = self.covariance.whiten(values, rows)
-            level, mean, root = marginalise(rows)
-        return level - 0.5 * log_determinant, mean[first:] + self._zeros, root[first:, first:]
+        rows = self.rows(values)
+        rows = np.vstack([self._doubted, rows]) if len(self._doubted) else rows
+        level, mean, root = self._marginal(self.covariance.whiten(values, rows), rows[None])
+        return float(level[0]), mean[0], root[0]
 
-    def nearby(self, points: Sequence[Mapping[str, float]]) -> Floats:
+    def evaluate_many(self, values: Mapping[str, Any], count: int) -> tuple[Floats, Floats, Floats]:
+        """Return what `evaluate` does for `count` walkers. A value is an array, or is shared."""
+        data = self._rows[-1:].repeat(count, axis=0)
+        if self.orbits:
+            elements = np.empty((count, 5 * len(self.orbits)))
+            for at, own in enumerate(x for one in self.orbits for x in one.in_radians(values)):
+                elements[:, at] = own
+            time, places, shares = self._exposures
+            subtract_orbits(data, places, shares, time - self.orbits[0].epoch, elements)
+        return self._marginal(*self.covariance.whiten_many(values, self._shared, data))
+
+    def _marginal(self, log_determinant: Any, white: Floats) -> tuple[Floats, Floats, Floats]:
+        (level, mean, root), at = marginalise_many(white, *self._doubts), self._first
+        return level - 0.5 * log_determinant, mean[:, at:] + self._zeros, root[:, at:, at:]
+
+    def nearby(self, points: Sequence[Mapping[str, float]]) -> Floats | None:
         """Return ln L at the first point, and to first order at the others, which lie beside it."""
         if len(self._doubted):
-            return np.array([self.evaluate(point)[0] for point in points])
+            return None
         values, rows = points[0], self.rows(points[0])
         elements = [name for orbit in self.orbits for name in orbit.names]
         moved = [any(point[name] != values[name] for name in elements) for point in points]

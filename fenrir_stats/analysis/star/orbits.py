@@ -95,14 +95,14 @@ class OrbitModel:
     def subtract(self, values: Mapping[str, float], exposures: Exposures, value: Floats) -> None:
         """Subtract the velocity from `value`, in place."""
         time, places, shares = exposures
-        subtract_orbit(value, places, shares, time - self.epoch, *self._in_radians(values))
+        subtract_orbit(value, places, shares, time - self.epoch, *self.in_radians(values))
 
     def elements(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return all of `ELEMENTS`, for numbers or arrays.
 
         A time that is no parameter is the one within half a period of the `timing`'s.
         """
-        period, _, eccentricity, omega, anomaly = self._in_radians(values)
+        period, _, eccentricity, omega, anomaly = self.in_radians(values)
         given = {each: values[self.name(each)] for each in (*ELEMENTS[:4], self.timing)}
         near = self.epoch if self.timing == "mean_longitude" else given[self.timing]
 
@@ -119,7 +119,7 @@ class OrbitModel:
 
     def keplerian(self, values: Mapping[str, float], free: Sequence[str]) -> Orbit:
         """Return the orbit as the other analyses take it, with what is not `free` held."""
-        period, amplitude, eccentricity, omega, anomaly = map(float, self._in_radians(values))
+        period, amplitude, eccentricity, omega, anomaly = map(float, self.in_radians(values))
         transit = self.timing == "transit_time" and self.names[4] not in free
         return Orbit(
             period,
@@ -133,7 +133,7 @@ class OrbitModel:
             transit=transit,
         )
 
-    def _in_radians(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
+    def in_radians(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
         """Return P, K, e, ω, and the mean anomaly at `epoch`."""
         period, amplitude, eccentricity, omega, timing = map(values.__getitem__, self.names)
         omega = omega * (math.pi / 180)

@@ -79,7 +79,10 @@ def _periodic_starts(posterior: StarPosterior, count: int) -> list[Floats]:
     """Return starting periods, taken in turn from the posterior's peaks and each periodogram's."""
     space = posterior.space
     axis = space.names.index("rotation_period")
-    low, high = np.log(space.free[axis].quantiles([1e-3, 1 - 1e-3]))
+    # The data can outweigh a prior's tails, but a heavy tail would leave the grid too coarse.
+    least, low, high, most = np.log(space.free[axis].quantiles([1e-6, 1e-3, 1 - 1e-3, 1 - 1e-6]))
+    if space.free[axis].density.family not in ("uniform", "loguniform"):
+        low, high = max(least, low - 0.5), min(most, high + 0.5)
     default = space.coordinates({})
 
     def start(log_period: float) -> Floats:

@@ -1,11 +1,15 @@
 """The compiled likelihood and orbits of a star, against their slow twins."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import fenrir_stats as fs
 from fenrir_stats.analysis.planets.kepler import Orbit, shape_of
+from fenrir_stats.analysis.star.likelihood import Doubt
 from fenrir_stats.analysis.star.model import Star
 from fenrir_stats.analysis.star.orbits import Guess
 
@@ -52,6 +56,52 @@ def test_the_likelihood_is_that_of_spleaf_throughout_the_priors(names, preset, f
         wanted = process.log_likelihood() - np.linalg.slogdet(precision / (2 * np.pi))[1] / 2
         found = likelihood.evaluate(values)[0] + likelihood.constant
         assert found == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        (["rv"], {}),
+        (
+            ["rv", "fwhm", "bis"],
+            {"priors": {"rv_drift": 0, "eccentricity[1]": stats.uniform(0.9, 0.08)}},
+        ),
+        (["rv", "flux"], {"preset": "sun"}),
+        (["rv", "flux"], {"priors": {"facular_share": stats.uniform(0, 1)}}),
+    ],
+)
+def test_many_walkers_get_the_likelihood_of_each_whatever_the_others(names, options):
+    rng = np.random.default_rng(0)
+    star = Star.of(channels(names, rng), [guess()[1], guess(31.0)[1]], **options)
+    likelihood, space = star.posterior.likelihood, star.posterior.space
+    columns = {p.name: p.quantiles(rng.uniform(0.02, 0.7, 11)) for p in space.free}
+    many = likelihood.evaluate_many(space.held | columns, 11)
+    for at in range(11):
+        one = likelihood.evaluate(space.held | {name: x[at] for name, x in columns.items()})
+        for found, wanted in zip(many, one, strict=True):
+            np.testing.assert_allclose(found[at], wanted, rtol=1e-6, atol=1e-6)
+    few = likelihood.evaluate_many(space.held | {name: x[7:] for name, x in columns.items()}, 4)
+    assert np.array_equal(few[0], many[0][7:])
+
+
+def test_doubts_are_summed_over_every_combination():
+    star = Star.of(channels(["rv", "bis"], np.random.default_rng(0)))
+    doubts = Doubt("rv", 3, 30.0, -1.0), Doubt("rv", 4, 9.0, 0.5), Doubt("bis", 20, 50.0, 0.0)
+    values = star.posterior.space.values(star.posterior.space.coordinates({}))
+    cases = []
+    for chosen in itertools.product([False, True], repeat=3):
+        own = list(itertools.compress(doubts, chosen))
+        wider = star.with_extra_errors([(*one[:2], one.change**0.5) for one in own])
+        level, mean, root = wider.posterior.likelihood.evaluate(values)
+        level += sum(one.log_odds for one in own) - sum(np.logaddexp(0, d.log_odds) for d in doubts)
+        cases.append((level, mean, root.T @ root + np.outer(mean, mean)))
+    levels, means, squares = map(np.array, zip(*cases, strict=True))
+    level, mean, root = replace(star, doubts=doubts).posterior.likelihood.evaluate(values)
+    assert level == pytest.approx(special.logsumexp(levels), abs=1e-9)
+    assert mean == pytest.approx(special.softmax(levels) @ means, abs=1e-9)
+    assert root.T @ root + np.outer(mean, mean) == pytest.approx(
+        squares.T @ special.softmax(levels)
+    )
 
 
 @pytest.mark.parametrize("eccentricity", [0.0, 0.1, 0.6, 0.95, 0.989])
