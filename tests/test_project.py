@@ -48,7 +48,7 @@ FOLDERS = {
     "analysis.comparison": {"star", "fitting", "planets", "polyspectra"},
     "analysis.pipeline": {
         *("planets", "gaussianity", "indicators", "fitting", "false_planets"),
-        *("polyspectra", "comparison", "spots", "surveys", "light_curves"),
+        *("polyspectra", "comparison", "spots", "surveys", "light_curves", "star"),
     },
 }
 KNOWS_NO_STAR = {"inference": {"data", "preprocess"}}

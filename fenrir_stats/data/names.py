@@ -293,3 +293,11 @@ def label_key(label: str) -> str:
     """Return a label without what typing varies: case, Unicode form, spacing, a final stop."""
     text = unicodedata.normalize("NFKC", label).casefold().rstrip(". ")
     return re.sub(r"(?<=[^\W\d])[\s_‐-―−-]+(?=\w)", "", text)
+
+
+def spectrographs(text: str) -> set[str]:
+    """Return the spectrographs that a label or a file's name mentions, in capitals."""
+    northern = r"harps?[-_ ]?n(?:orth)?(?![a-z])"
+    found = re.findall(rf"(?<![a-z])({northern}|{_SPECTROGRAPH.pattern})", text.lower())
+    twins = ("HARPS-N" if name.startswith("harp") and name != "harps" else name for name in found)
+    return {name.upper().replace("KECK", "HIRES") for name in twins}

@@ -85,3 +85,12 @@ def test_the_real_files_match_their_hashes(server, real_data, monkeypatch):
     with pytest.warns(fs.FenrirWarning, match="328 of 6,210"):
         assert len(datasets.load("solar_irradiance_v19")) == 5882
     assert not server.requests
+
+
+def test_corot7_is_downloaded_from_its_own_address_and_read(server, real_data, tmp_path):
+    server.content = (real_data / "stars" / "corot7_harps_kima.txt").read_bytes()
+    series = datasets.load("corot7")
+    assert (len(series), series.unit, series.value[0], series.error[0]) == (177, "m/s", 32.55, 2.2)
+    assert datasets.fetch("corot7") == tmp_path / "corot7_harps_kima.txt"
+    (request,) = server.requests
+    assert request.startswith("/kima-org/kima/") and request.endswith("/CoRoT7/corot7.txt")

@@ -69,7 +69,7 @@ def fitted_activity(
     solver: OrbitSolver, orbits: Orbits, noise: GaussianNull, rng: Generator, start: Start | None
 ) -> Activity:
     """Fit spots to what the `orbits` leave. Without a rotation, outliers would pass for them."""
-    guide, turns = solver.rotation_period, True
+    guide, turns = solver.rotation_period, start is None or start.has_spots
     with warnings.catch_warnings(action="ignore", category=FenrirWarning):
         if start is None:
             left = {"rv": Reduction(solver.series, solver.options, unheard, orbits)}

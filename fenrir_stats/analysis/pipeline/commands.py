@@ -38,11 +38,14 @@ def command_of(
     if not source or (has_orbits and not _fits_same_orbits(step, request, search)):
         return None
     words = ["fenrir-stats", _COMMANDS.get(step, step), *source]
-    if "model" in options:
+    if "model" in options and has_search:
+        words += ["--model", MODEL_FILE]
+    elif "model" in options:
         words.insert(2 + _file_count(source), MODEL_FILE)
     if _file_count(source) > 1:
         # Of several files, the commands of a model would take every indicator's.
-        if step == "bispectrum" or "model" in options or (step == "fit" and len(call.data) == 1):
+        takes_all = step == "bispectrum" or ("model" in options and not has_search)
+        if takes_all or (step == "fit" and len(call.data) == 1):
             return None
         words += ["--join"] * (step == "verdict")
     words += ["--gaussian-only"] * (step == "planets")
@@ -94,7 +97,8 @@ def _flags(options: Mapping[str, Any]) -> Iterator[str]:
     if mass := options.get("stellar_mass"):
         yield from ("--stellar-mass", f"{mass[0]}:{mass[1]}")
     for name, prior in options.get("priors", {}).items():
-        yield from ("--prior", "{}=loguniform:{:g},{:g}".format(name, *prior.support()))
+        numbers = ",".join(f"{one:g}" for one in prior.args)
+        yield from ("--prior", f"{name}={prior.dist.name}:{numbers}")
     if options.get("outliers") and "planets" not in options:
         yield "--outliers"
 

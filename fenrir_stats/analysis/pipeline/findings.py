@@ -12,6 +12,7 @@ from ...report.prose import chance, rounded
 from ..false_planets.result import LEVEL
 from ..gaussianity.caveats import FEW_POINTS
 from ..planets.signals import FLAGS, rotation_flag
+from .star import LIGHT_CURVE, VELOCITIES
 
 Json = Mapping[str, Any]
 
@@ -78,40 +79,58 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
 
     `source` is "given", "fit", an indicator's name, "light curve" or "velocities". A period is
     `tentative` unless it was given, or the fit measures it in more than the velocities and
-    nothing points to another.
+    nothing points to another. There is none if a fit was made and cannot tell.
     """
 
     def found(period: float, source: str, tentative: bool, error: Any = None) -> dict[str, Any]:
         return {"period": period, "error": error, "source": source, "tentative": tentative}
 
-    orbits, fit = result_of(report, "planets") or {}, result_of(report, "fit")
-    given, source = report["settings"]["rotation_period"], orbits.get("rotation_source")
-    is_traced = source in report["input"]["indicators"]
-    strongest = ((result_of(report, "verdict") or {}).get("light_curve") or {}).get(
-        "rotation_period"
-    )
-    rough = None
-    if fit and has_spots(fit):
+    fit, given = result_of(report, "fit"), report["settings"]["rotation_period"]
+    shown, source = shown_period(report)
+    if fit and has_spots(fit) and not rotation_doubt(report):
         row = fit["parameters"]["rotation_period"]
         period = row["median"] or row["best"]
-        doubts = warnings_of(report, "fit", "ambiguous")
-        doubts = [one for one in doubts if not _is_of_a_planet(one, fit)]
-        # Faculae narrow a light curve's dips, which plain spots imitate by turning faster.
-        is_supported = given or strongest or len(fit["n_used"]) > 1
+        is_supported = given or source == LIGHT_CURVE or len(fit["n_used"]) > 1
         is_supported = is_supported and min(fit["n_used"].values()) >= FEW_POINTS
-        if is_supported and not doubts and row["error"] < period / 10:
-            # The fit can take twice the period that the data show, rightly or wrongly.
-            shown = orbits["rotation_period"] if is_traced else not given and strongest
-            differs = bool(shown) and abs(period / shown - 1) > _SAME_ROTATION
-            return found(period, "fit", differs, row["error"])
-        rough = found(period, "fit", True)
+        # The fit can take twice the period that the data show, rightly or wrongly.
+        differs = shown and source != VELOCITIES and abs(period / shown - 1) > _SAME_ROTATION
+        if is_supported or not given:
+            return found(period, "fit", not is_supported or bool(differs), row["error"])
     if given:
         return found(given, "given", False)
-    if is_traced:
-        return found(orbits["rotation_period"], str(source), True)
-    if strongest:
-        return found(strongest, "light curve", True)
-    return rough or (found(orbits["rotation_period"], "velocities", True) if source else None)
+    return found(shown, source, True) if shown and (not fit or source == LIGHT_CURVE) else None
+
+
+def shown_period(report: Json) -> tuple[float | None, str]:
+    """Return the period that the data show before the fit, and where. A given one is none."""
+    orbits = result_of(report, "planets") or {}
+    curve = (result_of(report, "verdict") or {}).get("light_curve") or {}
+    if report["settings"]["rotation_period"]:
+        return None, "given"
+    if curve.get("rotation_period"):
+        return curve["rotation_period"], LIGHT_CURVE
+    return orbits.get("rotation_period"), orbits.get("rotation_source") or ""
+
+
+def rotation_doubt(report: Json) -> str | None:
+    """Return why a fit with significant spots does not tell their period, if it does not."""
+    fit = result_of(report, "fit")
+    row = fit["parameters"]["rotation_period"]
+    doubts = [
+        one for one in warnings_of(report, "fit", "ambiguous") if not _is_of_a_planet(one, fit)
+    ]
+    if report["input"]["kind"] == LIGHT_CURVE and not shown_period(report)[1]:
+        return (
+            "The light curve has no clear period. Only the width of its dips could give one, and "
+            "faculae narrow those."
+        )
+    if doubts:
+        return finding(doubts[0])
+    if not row["error"] < (row["median"] or row["best"]) / 10:
+        return "The fit allows a wide range of periods."
+    if "rotation_period" in (fit["sampling"] or {}).get("unsettled", ()):
+        return "The chain has not settled between several periods."
+    return None
 
 
 def _is_of_a_planet(warning: str, fit: Json) -> bool:

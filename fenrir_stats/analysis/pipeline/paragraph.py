@@ -15,10 +15,22 @@ from ..gaussianity.caveats import FEW_POINTS, STELLAR
 from ..gaussianity.sensitivity import POWER
 from ..light_curves.flares import FREQUENT
 from ..planets.signals import FLAGS
-from .findings import TOO_LIKELY, Json, finding, followed, mentions, result_of, warnings_of
+from ..star.orbits import ELEMENTS
+from .findings import (
+    TOO_LIKELY,
+    Json,
+    finding,
+    followed,
+    has_spots,
+    mentions,
+    result_of,
+    rotation_doubt,
+    shown_period,
+    warnings_of,
+)
 from .request import STEPS
 from .star import LIGHT_CURVE, VELOCITIES
-from .steps import GUIDE_FACTOR
+from .steps import GUIDE_WIDTH
 
 _MODEL, _SPLEAF = "HaraDelisle2023", "Delisle2020b"
 _UNDERMINING = ("too_few", "ambiguous", "poor_fit", "not_converged", "approximate", "suspect_data")
@@ -163,10 +175,18 @@ def _fit(report: Json) -> Iterator[str]:
         yield f"The fit widened the error bars of {counted(count, 'outlying point')}."
     if chain and not chain["trusted"]:
         length = math.floor(chain["independent_samples"] / chain["walkers"])
-        yield (
-            f"The chain is {length} autocorrelation times long, short of the {TRUSTED_LENGTH} that "
-            "we require, so the errors are provisional."
-        )
+        slow = [name.partition("[")[0] for name in chain.get("unsettled", ())]
+        if slow and set(slow).isdisjoint(ELEMENTS):
+            yield (
+                f"The chain is over {TRUSTED_LENGTH} autocorrelation times long for every orbital "
+                f"element, but only {length} for the slowest parameter of the activity, so the "
+                "activity's errors are provisional."
+            )
+        else:
+            yield (
+                f"The chain is {length} autocorrelation times long, short of the {TRUSTED_LENGTH} "
+                "that we require, so the errors are provisional."
+            )
     elif warnings_of(report, "fit", "not_converged"):
         yield "The fit did not meet our criteria of convergence, so the errors are provisional."
     if (mass := report["settings"]["stellar_mass"]) and fit["planets"]:
@@ -175,33 +195,35 @@ def _fit(report: Json) -> Iterator[str]:
 
 
 def _rotation(report: Json) -> Iterator[str]:
+    fit, (shown, tracer) = result_of(report, "fit"), shown_period(report)
+    if shown and fit and tracer in report["input"]["indicators"]:
+        yield (
+            f"A period of {rounded(shown)} d in {printable(tracer)} set the prior on the rotation, "
+            f"with a width of {GUIDE_WIDTH:.0%}."
+        )
     if not (rotation := report["rotation"]):
-        if result_of(report, "fit"):
-            yield "We did not detect the star's rotation."
+        if fit and has_spots(fit):
+            yield f"These data do not establish the rotation period. {rotation_doubt(report)}"
+        elif fit:
+            yield "The fit did not detect the star's rotation."
         return
     period, error, source = rotation["period"], rotation["error"], rotation["source"]
-    orbits, given = result_of(report, "planets") or {}, report["settings"]["rotation_period"]
-    shown = None
-    if (tracer := orbits.get("rotation_source")) in report["input"]["indicators"]:
-        shown = f"{rounded(orbits['rotation_period'])} d in {printable(tracer)}"
     if source == "given":
         yield f"We adopted a rotation period of {period:g} d, which the fit does not improve."
-    elif source == "light curve":
+    elif source == LIGHT_CURVE:
         yield f"The strongest period, {rounded(period, 4)} d, may be the rotation or a harmonic."
-    elif rotation["tentative"] and source == tracer:
-        yield f"A period of {shown} may be the rotation, but no fit confirms it."
-        shown = None
+    elif source != "fit":
+        place = "the velocities" if source == VELOCITIES else printable(source)
+        yield f"A period of {rounded(period)} d in {place} may be the rotation; no fit confirms it."
     elif rotation["tentative"]:
         yield (
             f"The data suggest a rotation period near {rounded(period)} d, but do not establish "
             "it: it may be a harmonic, a multiple, or another signal."
         )
     else:
+        given = report["settings"]["rotation_period"]
         guide = f", near the {given:g} d given beforehand" if given else ""
         yield f"The fit gives a rotation period of {measured(period, error)} d{guide}."
-    if tracer in report["input"]["indicators"] and result_of(report, "fit"):
-        guide = f"a period of {shown}" if shown else "that period"
-        yield f"The fit sought the rotation within a factor of {GUIDE_FACTOR} of {guide}."
 
 
 def _planets(report: Json) -> Iterator[str]:

@@ -31,7 +31,7 @@ def analysed(
     on_warning: Callable[[str], None] = lambda text: None,
 ) -> Analysis:
     """`source` is the words of a command that read the star, and `inputs` are its files."""
-    planner, figures, search = Planner(star, request, workers), Figures(), None
+    figures, search = Figures(), None
     steps = {"read": Step("done", result=star.series, choices=star.choices)}
     texts = list(star.series.source.warnings)
     given = star.described() | {"warnings": [*texts], "warning_kinds": [*map(warning_kind, texts)]}
@@ -40,6 +40,7 @@ def analysed(
         found = star.series, FrozenMapping(steps), FrozenMapping(vars(request)), tuple(texts)
         return Analysis(*found, to_builtin(given), len(steps) > len(STEPS), figures, inputs)
 
+    planner = Planner(star, request, workers, lambda: so_far().to_dict()["rotation"])
     with reusing():
         for name, words in STEPS.items():
             try:

@@ -23,13 +23,14 @@ from .findings import followed, has_spots
 from .request import Request
 from .star import LIGHT_CURVE, OTHER, VELOCITIES, Star
 
-# An indicator's period may be half or twice the rotation, which the fit tells apart.
-GUIDE_FACTOR = 2.5
+# The deviation of ln P about an indicator's period. Twice that period has lines to spare, and gains
+# up to 4 in ln L on stars that do not turn so slowly. This makes it pay 8.
+GUIDE_WIDTH = 0.17
 # The first indicator tells the fit most. A second is taken where its points add little time.
 _FEW_POINTS = 150
-# A chain that converges slowly is stopped after this many steps times points, about half a minute.
-# An orbit costs the likelihood as much as a hundred points do.
-_CHAIN_WORK, _POINTS_AN_ORBIT, _FEWEST_STEPS = 2_500_000, 100, 2500
+# A chain that converges slowly is stopped after this many steps times their cost, in under a
+# minute. A step costs the points times the channels, and as much again as this many of them.
+_CHAIN_WORK, _STEP_OVERHEAD, _FEWEST_STEPS = 30_000_000, 300, 12_000
 # A third moment is a mean over the generations of spots, of which there must be this many.
 _FEWEST_LIFETIMES = 4
 _MOST_FOR_SPOTS = 1000
@@ -49,10 +50,15 @@ class Call(NamedTuple):
 
 
 class Planner:
-    """Has a method for each step, which reads the `results` of the earlier ones."""
+    """Has a method for each step, which reads the `results` of the earlier ones.
 
-    def __init__(self, star: Star, request: Request, workers: int | None) -> None:
-        self.star, self.request, self.workers = star, request, workers
+    `rotation` returns what those results say of the rotation, as `findings.rotation_of` does.
+    """
+
+    def __init__(
+        self, star: Star, request: Request, workers: int | None, rotation: Callable[[], Any]
+    ) -> None:
+        self.star, self.request, self.workers, self._rotation = star, request, workers, rotation
         self.results: dict[str, Any] = {}
         self.failed: set[str] = set()
 
@@ -101,18 +107,13 @@ class Planner:
         count = len(options.get("planets", ()))
         if orbits is not None and orbits.rotation_source in star.indicators:
             # A guide would also change the search of the single command, and a prior does not.
-            period = orbits.rotation_period
-            ends = (float(rounded(x)) for x in (period / GUIDE_FACTOR, period * GUIDE_FACTOR))
-            options["priors"] = {"rotation_period": stats.loguniform(*ends)}
+            period = float(rounded(orbits.rotation_period))
+            options["priors"] = {"rotation_period": stats.lognorm(GUIDE_WIDTH, 0, period)}
         if count:
             options |= {"stellar_mass": request.stellar_mass, "n_samples": request.n_samples}
         if count and request.n_samples:
-            size = len(data) * self._epochs() + _POINTS_AN_ORBIT * count
-            # The steps of an active star need their share of the time.
-            size *= 1 + (getattr(self.results.get("verdict"), "cause", None) == "activity")
-            options["max_steps"] = request.max_steps or max(
-                round(_CHAIN_WORK // size, -2), _FEWEST_STEPS
-            )
+            steps = round(_CHAIN_WORK // (len(data) ** 2 * self._epochs() + _STEP_OVERHEAD), -3)
+            options["max_steps"] = request.max_steps or max(steps, _FEWEST_STEPS)
         options |= {"outliers": star.kind == VELOCITIES, "rng": request.rng}
         return Call(fit, data, options | {"workers": self.workers, "progress": False}, choices)
 
@@ -123,7 +124,8 @@ class Planner:
         if starts and all(isinstance(one, dict) and "transit_time" in one for one in starts):
             raise NotApplicable("The planets transit, so their existence is not in question.")
         options = {"rotation_period": self.request.rotation_period, **self._draws()}
-        return Call(judged_orbits, orbits, options)
+        fitted = {"model": self.results["fit"]} if "fit" in self.results else {}
+        return Call(judged_orbits, orbits, options | fitted)
 
     def bispectrum(self) -> Call:
         if self._needed("verdict", "a verdict").tests["bispectrum"] is None:
@@ -132,22 +134,22 @@ class Planner:
         return Call(bispectrum, {name: self.star.series}, self._tested())
 
     def comparison(self) -> Call:
-        options = {"model": self._spot_model(), **self._removal(), **self._orbits()}
+        options = {"model": self._spot_fit().model, **self._removal(), **self._orbits()}
         options |= {"alpha": self.request.alpha, **self._draws()}
         return Call(compare, self._primary(), options)
 
     def spots(self) -> Call:
-        options = {"model": self._spot_model(), **self._removal(), **self._orbits()}
+        options = {"model": self._spot_fit(), **self._removal(), **self._orbits()}
         if (count := len(self.results["verdict"].residuals)) > _MOST_FOR_SPOTS:
             raise NotApplicable(
                 f"On {count:,} points it would take many minutes: run 'spots' (infer_spots) itself."
             )
-        options |= {"rotation_period": self.request.rotation_period, "rng": self.request.rng}
-        if self.star.kind == LIGHT_CURVE:
-            # Its own start has faculae, without which a light curve's period comes out wrong.
-            found = float(rounded(self.results["fit"].parameters["rotation_period"], 4))
-            options |= {"rotation_period": self.request.rotation_period or found}
-            del options["model"]
+        # The guide keeps the spots to the rotation that the paragraph gives.
+        found = float(rounded(self.results["fit"].parameters["rotation_period"], 4))
+        options |= {
+            "rotation_period": self.request.rotation_period or found,
+            "rng": self.request.rng,
+        }
         return Call(infer_spots, self._primary(), options | {"progress": False})
 
     def _removal(self) -> dict[str, Any]:
@@ -201,8 +203,8 @@ class Planner:
             raise NotApplicable(f"It needs {what}, and there is none.")
         return self.results[step]
 
-    def _spot_model(self) -> Any:
-        """Return the fitted model, if the data hold what it needs to count the spots."""
+    def _spot_fit(self) -> Any:
+        """Return the fit, if the data hold what it needs to count the spots."""
         verdict, fitted = self._needed("verdict", "a verdict"), self._needed("fit", "a fit")
         report = verdict.to_dict()
         if report["cause"] == "flares":
@@ -211,11 +213,16 @@ class Planner:
             raise NotApplicable("It needs non-Gaussian activity, and the verdict found none.")
         if not has_spots(fitted.to_dict()):
             raise NotApplicable("The fit found no rotating spots to start from.")
+        if (self._rotation() or {}).get("source") not in ("fit", "given"):
+            raise NotApplicable(
+                "The spots' signal rests on the rotation, which these data do not establish. If "
+                "you know it, give rotation_period (--rotation-period)."
+            )
         if _FEWEST_LIFETIMES * fitted.parameters["decay"] > report["input"]["span_days"]:
             raise NotApplicable(
                 "The spots live too long: the data span under four of their decay times."
             )
-        return fitted.model
+        return fitted
 
 
 def _family(indicator: str) -> str | None:

@@ -127,6 +127,23 @@ class Periodogram(Report):
         return [Text(self._title(), "title"), *self._judgement()]
 
 
+def peak_summary(periodogram: Periodogram) -> dict[str, Any]:
+    return periodogram._summary()
+
+
+def peak_blocks(periodogram: Periodogram) -> list[Block]:
+    return periodogram._judgement()
+
+
+def peak_caption(periodogram: Periodogram) -> str:
+    return periodogram._caption()
+
+
+def judges_planets(periodogram: Periodogram) -> bool:
+    """Say whether its report has a sentence on each fitted planet, under the star's activity."""
+    return periodogram._judges_planets()
+
+
 def is_a_peak(orbit: Orbit) -> bool:
     """Say whether a periodogram can judge an orbit: one that was free, and is nearly a sinusoid."""
     return not orbit.hold_period and orbit.eccentricity < VERY_ECCENTRIC
@@ -183,6 +200,7 @@ def search_noise(
     # The periodogram has no indicators, so its noise must hold what they took out.
     data = solver.linearised([*orbits, *signals])
     noise = solver.noise.first(*data, findings.system.noise.rotations)
+    noise = solver.noise.reshaped(noise, *data)
     return solver.ignoring(noise), solver.process(noise), signals
 
 

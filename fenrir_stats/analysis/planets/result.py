@@ -22,7 +22,11 @@ from .periodogram_result import (
     Periodogram,
     frequencies,
     is_a_peak,
+    judges_planets,
     measured_periodogram,
+    peak_blocks,
+    peak_caption,
+    peak_summary,
     search_noise,
     shown_chance,
 )
@@ -177,7 +181,7 @@ class Orbits(Report):
             "rotation_period": self.rotation_period,
             "rotation_source": self.rotation_source,
             "residual_std": self.residuals.value.std(),
-            "periodogram": self.periodogram._summary(),
+            "periodogram": peak_summary(self.periodogram),
         }
         return versioned(report | self._attributes("null", "settings", "warnings"))
 
@@ -221,9 +225,8 @@ class Orbits(Report):
         return [Text(answer, "verdict")] * bool(self.planets) + self._document()
 
     def _sections(self) -> list[Section]:
-        caption = (
-            f"The velocities less the orbits, and their periodogram. {self.periodogram._caption()}"
-        )
+        caption = "The velocities less the orbits, and their periodogram. "
+        caption += peak_caption(self.periodogram)
         return [*planet_sections(self), Section("What is left", self._plot_residuals, caption)]
 
     def __repr__(self) -> str:
@@ -260,14 +263,14 @@ class Orbits(Report):
     def _is_judged(self) -> bool:
         """Whether the periodogram's own table gives each planet's false-alarm probabilities."""
         plain = all(map(is_a_peak, self._orbits)) and not self.settings.get("indicators")
-        return plain and "periodogram" in vars(self) and self.periodogram._judges_planets()
+        return plain and "periodogram" in vars(self) and judges_planets(self.periodogram)
 
     def _document(self, *, warnings: bool = True) -> list[Block]:
         data = self.residuals
         scatter = f"{data.value.std():.3g} {data.unit or ''}".rstrip()
         summary = Text(f"The {len(data):,} residuals scatter by {scatter}.{self._guidance()}")
         table, *rest = super()._document(warnings=warnings)
-        return [Text(self._title(), "title"), table, summary, *rest, *self.periodogram._judgement()]
+        return [Text(self._title(), "title"), table, summary, *rest, *peak_blocks(self.periodogram)]
 
     def _guidance(self) -> str:
         """Return sentences on the indicators that were used, and on the rotation."""
@@ -291,11 +294,7 @@ class Orbits(Report):
             f"the planet{'' if self._is_judged else ' under Gaussian noise'}. Errors are "
             "one standard deviation."
         )
-        if (
-            not self._is_judged
-            and "periodogram" in vars(self)
-            and self.periodogram._judges_planets()
-        ):
+        if not self._is_judged and "periodogram" in vars(self) and judges_planets(self.periodogram):
             note += (
                 " The periodogram judges sinusoids, as in a blind search without indicators. It "
                 "leaves out a planet whose period is held, or whose orbit is very eccentric."

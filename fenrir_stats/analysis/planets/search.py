@@ -123,12 +123,18 @@ class Search:
             if len(system.noise.rotations) > system.noise.measured:
                 system = solver.with_noise(system.orbits, system.noise, free=True)
             without = {orbit: solver.less(system, orbit) for orbit in found}
-            chances = {o: solver.false_alarm(o, system.noise, without[o]) for o in found}
+            # A smooth noise only judges the orbits. If it were kept, it would hide the rotation.
+            noise = self._reshaped(system).noise
+            chances = {o: solver.false_alarm(o, noise, self._reshaped(without[o])) for o in found}
             self.chances |= {orbit.start: chance for orbit, chance in chances.items()}
             if chances[weakest := max(found, key=chances.__getitem__)] < SIGNIFICANT:
                 break
             system = solver.settled(*without[weakest][:2])
         return system
+
+    def _reshaped(self, system: System) -> System:
+        data = self.solver.linearised(system.orbits)
+        return system._replace(noise=self.solver.noise.reshaped(system.noise, *data))
 
     def _with_best_alias(self, system: System, index: int) -> System:
         solver, own = self.solver, system.orbits[index]

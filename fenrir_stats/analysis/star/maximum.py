@@ -26,7 +26,7 @@ _MOST_DOUBTS = 6
 _AT_ONCE = 256
 _ROUNDS = 4
 # The gain in log likelihood that the search over periods often finds in noise alone.
-_CHANCE_GAIN = 10.0
+CHANCE_GAIN = 10.0
 
 # A channel, the index of a point in it, and what is added in quadrature to its error bar.
 ExtraError = tuple[str, int, float]
@@ -52,7 +52,7 @@ class Maximum(NamedTuple):
     @property
     def has_spots(self) -> bool:
         """Whether the spots gain more than chance gives, so that their period means something."""
-        return self.gain >= _CHANCE_GAIN
+        return self.gain >= CHANCE_GAIN
 
     @property
     def rivals(self) -> list[float]:

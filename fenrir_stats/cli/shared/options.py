@@ -204,12 +204,14 @@ def add_spot_model_arguments(parser: argparse.ArgumentParser, name: str) -> Any:
 
 
 def spot_model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    from ...analysis.spots.refit.start import stored_start
     from ...model import load
 
+    read = load if arguments.no_refit else stored_start
     if arguments.no_refit and arguments.model is None:
         raise InputError("--no-refit needs a model to take as given: name its file.")
     return {
-        "model": None if arguments.model is None else load(arguments.model),
+        "model": None if arguments.model is None else read(arguments.model),
         "refit": not arguments.no_refit,
         "rotation_period": arguments.rotation_period,
         "rng": arguments.seed,

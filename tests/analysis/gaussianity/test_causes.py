@@ -88,6 +88,10 @@ def test_a_known_event_is_that_of_the_spectrograph_named():
     assert "HARPS" in known_event(2456900, 2457200, "HARPS03")
     assert "CORALIE" not in known_event(2456900, 2457200, "HARPS03")
     assert known_event(2456900, 2457200, "harps-n") is known_event(2457300, 2457400, "") is None
+    assert known_event(2456900, 2457200, "APF", "hd1_harps_apf.txt") is None
+    assert known_event(2456900, 2457200, "all", "hd1_sophie.rdb") is None
+    assert known_event(2457100, 2457200, "all", "hd1_harps_nightly.rdb").endswith("May 2015")
+    assert known_event(2457100, 2457200, "all").endswith("(if these data come from HARPS)")
 
 
 def test_a_planet_left_in_makes_the_verdict_say_that_it_cannot_be_trusted():

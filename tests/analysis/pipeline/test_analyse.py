@@ -15,6 +15,7 @@ from fenrir_stats.analysis.light_curves import screen
 from fenrir_stats.analysis.pipeline import steps
 from fenrir_stats.analysis.pipeline.request import STEPS
 from fenrir_stats.analysis.planets.search import Search
+from fenrir_stats.analysis.star import maximum
 from fenrir_stats.cli import main
 from fenrir_stats.gp.noise.fit import NoiseFitter
 from fenrir_stats.report import progress
@@ -47,17 +48,19 @@ def analysed(tmp_path_factory):
     np.savetxt(
         folder / NAME, table, delimiter=",", header="bjd,rv [m/s],rv_err,s_index", comments=""
     )
-    fits, searches = [], []
+    fits, searches, stars = [], [], []
     with pytest.MonkeyPatch.context() as patch:
         fit, run = NoiseFitter.fit, Search.run
         patch.setattr(
             NoiseFitter, "fit", lambda s, *a: fits.append(s.value.tobytes()) or fit(s, *a)
         )
         patch.setattr(Search, "run", lambda s: searches.append(s) or run(s))
+        modes = maximum.find_modes
+        patch.setattr(maximum, "find_modes", lambda *a: stars.append(a) or modes(*a))
         result = fs.analyse(
             folder / NAME, output_dir=folder / "out", stellar_mass=1.0, n_samples=0, **QUICK
         )
-    return result, folder / "out", fits, searches
+    return result, folder / "out", fits, searches, stars
 
 
 def test_it_finds_the_planet_and_the_rotation_and_says_what_it_chose(analysed):
@@ -75,8 +78,8 @@ def test_it_finds_the_planet_and_the_rotation_and_says_what_it_chose(analysed):
 
 
 def test_nothing_is_fitted_twice(analysed):
-    *_, fits, searches = analysed
-    assert len(searches) == 1 and len(set(fits)) == len(fits) > 1
+    *_, fits, searches, stars = analysed
+    assert len(searches) == len(stars) == 1 and len(set(fits)) == len(fits) > 1
 
 
 def assert_as_its_command(result, name, capsys):
@@ -90,6 +93,7 @@ def assert_as_its_command(result, name, capsys):
 @pytest.mark.parametrize("name", list(STEPS)[:5])
 def test_every_number_is_that_of_the_single_command(analysed, name, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(analysed[1] / "model.toml", ".")
     assert_as_its_command(analysed[0], name, capsys)
 
 

@@ -59,6 +59,25 @@ def test_a_short_chain_is_provisional(stored):
     assert "provisional" in edited(stored, "fit", "Too short.", "not_converged")["paragraph"]
 
 
+def test_the_orbits_are_provisional_only_if_their_own_chain_is_short(stored):
+    chain = {"trusted": False, "independent_samples": 320, "walkers": 16}
+    for slow, words in (("decay", "activity's errors are"), ("period[0]", "so the errors are")):
+        paragraph = edited(stored, "fit", sampling=chain | {"unsettled": [slow]})["paragraph"]
+        assert f"{words} provisional" in paragraph
+
+
+def test_a_rotation_in_doubt_is_not_quoted(stored):
+    rows = stored["steps"]["fit"]["result"]["parameters"]
+    rows = rows | {"rotation_period": rows["rotation_period"] | {"best": 30.0, "error": 1.0}}
+    seen = edited(stored, "fit", warnings=[], warning_kinds=[], parameters=rows)
+    assert seen["rotation"]["tentative"] and "rotation period near 30 d" in seen["paragraph"]
+    rival = edited(seen, "fit", "A period of 60 d fits as well: give a guide.", "ambiguous")
+    assert rival["rotation"] is None
+    assert "not establish the rotation period. A period of 60 d fits as well." in rival["paragraph"]
+    seen["input"]["kind"] = "light curve"
+    assert concluded(seen)["rotation"] is None and "no clear period" in concluded(seen)["paragraph"]
+
+
 def test_a_poor_null_or_a_remaining_period_excludes_nothing(stored):
     calm = edited(stored, "verdict", cause=None, pvalue=0.5, detectable_skewness=0.9)
     assert "A skewness beyond ±0.9" in calm["paragraph"]

@@ -10,6 +10,7 @@ from spleaf import term
 from spleaf.cov import Cov
 
 import fenrir_stats as fs
+from fenrir_stats.analysis.planets.activity.noise import NoiseFit
 from fenrir_stats.analysis.planets.signals import flag_of, remaining_signals
 from fenrir_stats.cli import main
 from fenrir_stats.preprocess.options import Preprocessing
@@ -328,3 +329,16 @@ def test_planets_remain_where_spots_and_red_noise_do_not():
 def test_signals_that_remain_in_real_stars(real_data, file, period):
     found = remaining(fs.read(real_data / file))
     assert pytest.approx(period, rel=0.02) in found if period else found == []
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_precise_data_choose_the_shape_of_the_noise(smooth):
+    rng = np.random.default_rng(0)
+    time = np.sort(rng.uniform(0, 900, 200))
+    lag = np.abs(time - time[:, None]) / 8
+    matrix = np.exp(-(lag**2) / 2 if smooth else -lag) + 0.05**2 * np.eye(200)
+    series = fs.Series(time, np.linalg.cholesky(matrix) @ rng.normal(size=200), 0.05)
+    found = fs.fit_planets(series)
+    assert not found.planets and found.periodogram.fap_gaussian > 1e-3
+    fit, data = NoiseFit(series), (series.value, np.ones((200, 1)))
+    assert (1 in fit.reshaped(fit.first(*data), *data).model.smooth) == smooth

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import PurePath
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...._checks import Floats, Integers
 from ....data.alignment import julian_zero
+from ....data.names import spectrographs
 from ....data.sampling import is_light_curve
 from ....gp.gls import Projection
 from ....gp.noise.model import NoiseModel
@@ -52,7 +54,8 @@ class Jump:
     gain : float
         The increase in log likelihood when the step is fitted.
     known_event : str or None
-        A known intervention on a spectrograph that fell between those epochs.
+        A known intervention on this spectrograph that fell between those epochs. If neither the
+        label nor the file names the spectrograph, the text says which one it would have to be.
     """
 
     time: float
@@ -89,22 +92,23 @@ def find_jump(whiten: Prewhitener, least_gain: float) -> tuple[Jump, Floats] | N
     if (zero := julian_zero(data.series)) is not None:
         days = np.timedelta64(int(np.floor(zero + time - 2451544.5)), "D")
         date = str(np.datetime64("2000-01-01") + days)
-        if not is_light_curve(data.series):
-            event = known_event(zero + after, zero + before, f"{name} {data.series.source.name}")
+        if label is not None and not is_light_curve(data.series):
+            file = PurePath(data.series.source.name or "").name
+            event = known_event(zero + after, zero + before, name, file)
     return Jump(time, after, before, date, name, size, error, gain, event), column.astype(float)
 
 
-def known_event(after: float, before: float, labels: str) -> str | None:
-    """Return the interventions between two Julian dates, of the spectrograph named if one is."""
-    labels = labels.upper().replace("-", "").replace("_", "")
-    if "HARPSN" in labels:
-        return None
-    named = [name for name in KNOWN if name in labels]
+def known_event(after: float, before: float, label: str, file: str = "") -> str | None:
+    """Return the interventions between two Julian dates, on the spectrograph of this `label`.
+
+    Failing the label, the name of the `file` may say which that is.
+    """
+    named = spectrographs(label) or spectrographs(file)
     events = [
-        event
-        for name in named or KNOWN
-        for event, date in KNOWN[name].items()
-        if after - _DATE_MARGIN <= date <= before + _DATE_MARGIN
+        event if len(named) == 1 else f"{event} (if these data come from {name})"
+        for name, own in KNOWN.items()
+        for event, date in own.items()
+        if (name in named or not named) and after - _DATE_MARGIN <= date <= before + _DATE_MARGIN
     ]
     return " or ".join(events) or None
 

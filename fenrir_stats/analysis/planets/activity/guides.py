@@ -85,7 +85,8 @@ class Guides:
             return TRACERS.index(kind) if (kind := kind_of(name)) in TRACERS else len(TRACERS)
 
         self.indicators = {n: _cleaned(indicators[n]) for n in sorted(indicators, key=rank)}
-        self.traces_cycle = any(rank(name) < len(TRACERS) for name in indicators)
+        # A line's width drifts with the spectrograph, so it cannot stand in for the slow changes.
+        self.traces_cycle = any(rank(name) < TRACERS.index("width") for name in indicators)
         self._witnesses: dict[str, Witness] = {}
         for name, series in self.indicators.items():
             with suppress(InputError):  # Too few nights show no period, and still are regressors.

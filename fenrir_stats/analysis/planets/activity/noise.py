@@ -37,6 +37,9 @@ HARMONICS = 4
 FADING = 0.25
 # The size of a large magnetic cycle, in units of the star's faster scatter.
 USUAL_CYCLE = 5.0
+# Changes over days that are this many times the white noise show whether they are smooth. The
+# usual, rough shape is given up for this gain in ln L.
+_PRECISE, _SMOOTH_PRICE = 2.0, 2.0
 
 Points = tuple[int, ...]
 
@@ -151,6 +154,24 @@ class NoiseFit:
         model = replace(space.model(best.point).scaled(scatter), error_scale=shrunk)
         return self.of(model, noise)
 
+    def reshaped(self, noise: Noise, value: Floats, design: Floats) -> Noise:
+        """Return the noise with its changes over days rough or smooth, as precise data prefer.
+
+        A rough term that is fitted to a smooth star has too little power at long periods, where
+        chance peaks then pass for planets.
+        """
+        if (model := noise.model) is None:
+            return noise
+        white = np.median(model.white_variance(self.error, self.instrument))
+        if model.amplitudes[1] ** 2 < _PRECISE**2 * white:
+            return noise
+        sign, (slow, days, *hours) = -1 if 1 in model.smooth else 1, model.timescales
+        start = replace(model, smooth=model.smooth ^ {1}, timescales=(slow, days / 3**sign, *hours))
+        other = self.adjusted(self.of(start, noise), value, design, free=True)
+        same = self.adjusted(noise, value, design, free=True)
+        gain = self.score(other, value, design) - self.score(same, value, design)
+        return other if gain > sign * _SMOOTH_PRICE else noise
+
     def _space(self, start: NoiseModel, held: int) -> Coordinates:
         """Return the verdict's coordinates, within bounds that hold `held` rotations' shapes."""
         space = Coordinates(start, self.spacing, self.span, None)
@@ -222,7 +243,9 @@ class NoiseFit:
             inverse = np.linalg.inv(shapes @ shapes.T)
             misses, rest = inverse @ (shapes @ white), freedom - len(chosen)
             variance = np.sum((white - misses @ shapes) ** 2) / rest
-            sigmas = misses / np.sqrt(variance * inverse.diagonal() + 1e-300)
+            # Rounding leaves no variance, or less, to a suspect that the others account for.
+            spread = np.where(inverse.diagonal() > 0, variance * inverse.diagonal(), np.inf)
+            sigmas = misses / np.sqrt(spread + 1e-300)
             if np.abs(sigmas).min() > outlier_threshold(size, rest):
                 found = zip(chosen, misses, sigmas, strict=True)
                 return {own[0]: outlier_at(self.series, *own) for own in found}

@@ -9,12 +9,13 @@ import numpy as np
 from ....data import Series
 from ....gp.process import GaussianProcess
 from ....inference.priors import Space
-from ....model import Indicator, Model, RadialVelocity
+from ....model import Indicator, Model, ModelFile, RadialVelocity
 from ....model.core.base import checked_model
 from ....preprocess.reduction import Reduction
+from ....report.files import PathLike
 from ...fitting.result import Fit
 from ...planets.kepler import Orbit
-from ...star.maximum import Maximum, find_maximum
+from ...star.maximum import CHANCE_GAIN, Maximum, find_maximum
 from ...star.model import Star, checked_channels
 from ...star.orbits import Exposures, Guess
 from .family import SpotFamily, Values
@@ -25,12 +26,20 @@ _USUAL_PERIODS = np.geomspace(8, 44, 9)
 
 
 class Start(NamedTuple):
-    """A model, a fit's `jitters` if it came from one, and whether to try other periods too."""
+    """A model, a fit's `jitters` if it came from one, and whether to try other periods too.
+
+    `has_spots` is false if a fit found no more than chance gives.
+    """
 
     model: Model
     jitters: Mapping[str, Mapping[str, float]] | None = None
     search_periods: bool = False
     gaussian_share: float = 0.0
+    has_spots: bool = True
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        return self.model.channel_names
 
     @property
     def velocity(self) -> str:
@@ -57,8 +66,26 @@ def start_of(model: Any) -> Start:
     if hasattr(model, "_as_start"):
         return model._as_start()
     if isinstance(model, Fit):
-        return Start(model.model, model.process.jitter, search_periods=True)
-    return Start(checked_model(model))
+        return _fitted_start(model.model, model.process.jitter, model.log_likelihood_gain)
+    return model if isinstance(model, Start) else Start(checked_model(model))
+
+
+def stored_start(path: PathLike) -> Start:
+    """Return the start in a model file. One that `fit` saved gives the same as that fit itself."""
+    stored = ModelFile.read(path)
+    report = stored.notes.get("fit")
+    gain = report.get("log_likelihood_gain") if isinstance(report, Mapping) else None
+    if not isinstance(gain, float):
+        return Start(stored.model)
+    jitters = {
+        channel: {label: own["jitter"] for label, own in instruments.items()}
+        for channel, instruments in stored.instruments.items()
+    }
+    return _fitted_start(stored.model, jitters, gain)
+
+
+def _fitted_start(model: Model, jitters: Mapping[str, Mapping[str, float]], gain: float) -> Start:
+    return Start(model, jitters, search_periods=True, has_spots=gain >= CHANCE_GAIN)
 
 
 def star_maximum(
