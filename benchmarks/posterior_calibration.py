@@ -139,7 +139,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stars", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the number of the first star")
-    parser.add_argument("--max-steps", type=int, default=2000)
+    parser.add_argument("--max-steps", type=int, default=8000)
     parser.add_argument("--store", type=Path, required=True, help="a file with a line a star")
     arguments = parser.parse_args()
     arguments.store.touch()

@@ -33,8 +33,8 @@ def about_rotation(warn: Warn, maximum: Maximum) -> None:
     if maximum.rivals:
         rivals = " or ".join(f"{rival:.4g} d" for rival in maximum.rivals)
         warn(
-            f"A period of {rivals} fits nearly as well as {period:.4g} d, and a chain may not "
-            "cross between them: if you know the period, give it (--rotation-period).",
+            f"A period of {rivals} fits nearly as well as {period:.4g} d. If you know the period, "
+            "give it as a guide, since a chain may not cross between them.",
             "ambiguous",
         )
     if (decay := max(values["decay"], values.get("facular_decay", 0))) < period / 4:

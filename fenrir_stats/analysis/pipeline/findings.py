@@ -12,6 +12,7 @@ from ...report.prose import chance, rounded
 from ..false_planets.result import LEVEL
 from ..gaussianity.caveats import FEW_POINTS
 from ..planets.signals import FLAGS, rotation_flag
+from ..star.maximum import CHANCE_GAIN
 from .star import LIGHT_CURVE, VELOCITIES
 
 Json = Mapping[str, Any]
@@ -27,6 +28,8 @@ _REMEDY = re.compile(
 # Times and periods are printed to at least five digits, and at least two decimals if large.
 _SAME_NUMBER = 1e-4
 _NEAR_ALIAS, _SAME_ROTATION = 0.02, 0.15
+# Spots that a spectrograph sees keep their phase for fewer turns than this.
+_MOST_TURNS = 100
 
 
 def result_of(report: Json, step: str) -> Any:
@@ -92,6 +95,7 @@ def rotation_of(report: Json) -> dict[str, Any] | None:
         period = row["median"] or row["best"]
         is_supported = given or source == LIGHT_CURVE or len(fit["n_used"]) > 1
         is_supported = is_supported and min(fit["n_used"].values()) >= FEW_POINTS
+        is_supported = is_supported and (given or fit["log_likelihood_gain"] >= 2 * CHANCE_GAIN)
         # The fit can take twice the period that the data show, rightly or wrongly.
         differs = shown and source != VELOCITIES and abs(period / shown - 1) > _SAME_ROTATION
         if is_supported or not given:
@@ -126,6 +130,12 @@ def rotation_doubt(report: Json) -> str | None:
         )
     if doubts:
         return finding(doubts[0])
+    decay, span = fit["parameters"]["decay"]["best"], report["input"]["span_days"]
+    if report["input"]["kind"] == VELOCITIES and decay > span > _MOST_TURNS * row["best"]:
+        return (
+            f"The signal of {rounded(row['best'])} d keeps its phase for longer than spots do, as "
+            "an instrumental one would."
+        )
     if not row["error"] < (row["median"] or row["best"]) / 10:
         return "The fit allows a wide range of periods."
     if "rotation_period" in (fit["sampling"] or {}).get("unsettled", ()):

@@ -74,6 +74,8 @@ def test_a_rotation_in_doubt_is_not_quoted(stored):
     rival = edited(seen, "fit", "A period of 60 d fits as well: give a guide.", "ambiguous")
     assert rival["rotation"] is None
     assert "not establish the rotation period. A period of 60 d fits as well." in rival["paragraph"]
+    lasting = {"decay": {"best": 1e4}, "rotation_period": rows["rotation_period"] | {"best": 3.0}}
+    assert "keeps its phase" in edited(seen, "fit", parameters=rows | lasting)["paragraph"]
     seen["input"]["kind"] = "light curve"
     assert concluded(seen)["rotation"] is None and "no clear period" in concluded(seen)["paragraph"]
 
