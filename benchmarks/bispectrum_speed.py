@@ -1,4 +1,4 @@
-"""The bispectrum beside PyBispectra, on threads, and direct sums beside finufft."""
+"""The bispectrum beside PyBispectra, and direct sums beside finufft, on one thread."""
 
 from functools import partial
 
@@ -21,32 +21,30 @@ def peer(x):
     computed.compute(indices=((0,), (0,), (0,)), n_jobs=1)
 
 
-def multiply_rate(threads: int) -> float:
+def multiply_rate() -> float:
     matrix = np.random.default_rng(0).normal(size=(1500, 1500))
-    with threadpool_limits(threads):
+    with threadpool_limits(1):
         return 2 * 1500**3 / best_time(lambda: matrix @ matrix, 3)
 
 
 def even_sampling() -> Table:
-    rows, rates = [], [multiply_rate(threads) for threads in (1, 2)]
+    rows, rate = [], multiply_rate()
     for shape in ((256, 512), (64, 2048)):
         x = np.random.default_rng(0).normal(size=shape)
         with threadpool_limits(1):
             theirs = best_time(partial(peer, x), 2)
-            ours = [best_time(partial(fs.segment_bispectrum, x, workers=n), 30) for n in (1, 2)]
+            ours = best_time(partial(fs.segment_bispectrum, x, workers=1), 30)
         flops = _FLOPS_PER_TRIPLE * shape[0] * (shape[1] / 2 + 2) ** 2 / 4
-        shares = [f"{flops / time / rate:.0%}" for time, rate in zip(ours, rates, strict=True)]
         rows.append(
             [
                 f"{shape[0]} × {shape[1]:,}",
-                f"{1e3 * ours[0]:.2f}",
-                f"{theirs / ours[0]:.0f} (target 50)",
-                f"{theirs / ours[1]:.0f}",
-                " and ".join(shares),
+                f"{1e3 * ours:.2f}",
+                f"{theirs / ours:.0f} (target 50)",
+                f"{flops / ours / rate:.0%}",
             ]
         )
-    header = ("Segments × samples", "ms, 1 thread", "Times faster than PyBispectra", "On 2 threads")
-    return Table((*header, "Share of the matrix-multiply rate, 1 and 2 threads"), rows)
+    header = ("Segments × samples", "ms", "Times faster than PyBispectra")
+    return Table((*header, "Share of the matrix-multiply rate"), rows)
 
 
 def uneven_sampling() -> Table:

@@ -4,7 +4,6 @@ import argparse
 import os
 import subprocess
 import sys
-import time
 from functools import partial
 from pathlib import Path
 
@@ -57,15 +56,15 @@ def series(size, outliers):
     value = lfilter([0.436], [1, -0.9], rng.standard_normal(size)) + 0.3 * rng.standard_normal(size)
     return fs.Series(np.arange(float(size)), value - 15 * (rng.random(size) < outliers), 0.3)
 fs.diagnose(series(1200, 0), n_resamples=99)
-data, start = series(int(sys.argv[1]), float(sys.argv[2])), time.perf_counter()
+data, start = series(int(sys.argv[1]), float(sys.argv[2])), time.process_time()
 fs.diagnose(data, n_resamples=1999)
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 
 
 def run(folder: str | Path, *arguments: object) -> tuple[float, float, str]:
-    """Run Python on the package in a folder. Return the seconds, the peak GB and the output."""
-    start, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(folder)}
+    """Run Python on the package in a folder. Return its processor seconds, peak GB and output."""
+    environment = os.environ | {"PYTHONPATH": str(folder)}
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE) as child:
         output = child.stdout.read().decode()
@@ -73,7 +72,7 @@ def run(folder: str | Path, *arguments: object) -> tuple[float, float, str]:
     if status:
         raise RuntimeError(f"{command} failed in {folder}.")
     peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    return time.perf_counter() - start, peak, output
+    return usage.ru_utime + usage.ru_stime, peak, output
 
 
 def long_series(folder: str | Path, size: int, outliers: float = 0) -> tuple[float, float]:

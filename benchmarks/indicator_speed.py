@@ -4,7 +4,6 @@ Times are of the CPU, over all threads. The exit status is 1 if the target is mi
 """
 
 import sys
-import time
 import warnings
 from functools import partial
 
@@ -33,8 +32,8 @@ def main() -> int:
     for schedule in (seasonal_epochs(rng, 200), solar_epochs(rng)):
         signals = star_with(RESPONSES).simulate(schedule.time, rng=rng)
         data = {name: schedule.observe(signal, rng) for name, signal in signals.items()}
-        one = best_time(partial(fs.diagnose, data["rv"]), 2, time.process_time)
-        five = best_time(partial(fs.indicators, data), 2, time.process_time)
+        one = best_time(partial(fs.diagnose, data["rv"]), 2)
+        five = best_time(partial(fs.indicators, data), 2)
         ratios.append(five / one)
         cells = f"{one:.1f}", f"{five:.1f}", f"{five / one:.1f}", f"at most {TARGET}"
         rows.append((str(schedule.time.size), *cells))

@@ -100,15 +100,15 @@ def main() -> None:
     model = replace(fs.model.sun(), latitude=15.0, opposite=0.0, limb_darkening=(1.0,))
     seconds = {}
     for size in (500, 3_500, 35_000):
-        series, start = observed(model, size), time.perf_counter()
+        series, start = observed(model, size), time.process_time()
         _ = fs.matched_test(series, model).amplitude
-        seconds[size] = time.perf_counter() - start
+        seconds[size] = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     series = observed(model, 5000)
     ours = best_time(lambda: statistic_alone(series, model), 3)
-    start = time.perf_counter()
+    start = time.process_time()
     dense_statistic({"rv": series}, model, step=4.0)
-    dense = time.perf_counter() - start
+    dense = time.process_time() - start
     rows = [
         (
             "The statistic at 5,000 epochs, times faster than dense matrices",

@@ -84,9 +84,9 @@ def speed() -> list[str]:
     print(Table(("Periodogram", "ms", "kepmodel, ms", "Times faster"), rows).markdown())
     print(f"\nThe powers and the false-alarm probability differ by at most {gap:.1g}.")
     options = {"null": null, "frequency": frequency, "model": SPOTS, "refit": False}
-    start = time.perf_counter()
+    start = time.process_time()
     chance = fs.periodogram(series, n_resamples=SEARCHES, **options).fap
-    cost = (time.perf_counter() - start) / slow
+    cost = (time.process_time() - start) / slow
     peaks = [peak_bytes(series, count, options) for count in (2500, 5000)]
     print(
         f"{SEARCHES:,} simulated searches (fap = {chance:.2g}) take as long as {cost:.1f} of "
@@ -101,13 +101,13 @@ def memory() -> list[str]:
     if not LONG_SERIES.exists():
         return [f"The long series, since there is no {LONG_SERIES}"]
     with warnings.catch_warnings(action="ignore", category=fs.FenrirWarning):
-        series, start = fs.read(LONG_SERIES), time.perf_counter()
+        series, start = fs.read(LONG_SERIES), time.process_time()
         found = fs.periodogram(series)
     bytes_each = 1 if sys.platform == "darwin" else 1024
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_each / 1e9
     print(
         f"Tau Ceti, {len(series):,} rows at {found.frequency.size:,} frequencies, with the noise "
-        f"fitted: {time.perf_counter() - start:.0f} s, and {gigabytes:.2f} GB at the peak."
+        f"fitted: {time.process_time() - start:.0f} s, and {gigabytes:.2f} GB at the peak."
     )
     return ["Memory"] * (gigabytes >= MOST_GIGABYTES)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 
 def best_time(
-    call: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+    call: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.process_time
 ) -> float:
-    """Return the shortest time in seconds, after one call that warms caches and compiles."""
+    """Return the shortest processor time in seconds, after one call that warms the caches."""
     call()
     times = []
     for _ in range(repeats):

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rotation-period",
         type=float,
         metavar="P",
-        help="the rotation period in days, good to 25%%",
+        help="a guess of the rotation period in days; the fit stays within a factor of 1.25",
     )
     add("--stellar-mass", type=options.stellar_mass, metavar="M[:ERROR]", help="in solar masses")
     add(

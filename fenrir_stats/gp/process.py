@@ -137,8 +137,8 @@ class GaussianProcess(Result):
         for component, error in self.approximations.items():
             if error > _WARNING_ERROR:
                 warn(
-                    f"The covariance of {component!r} has no semiseparable form, and the one used "
-                    f"misses it by up to {error:.1%} of its variance.",
+                    f"The covariance of {component!r} has no exact form in spleaf, and the "
+                    f"approximation misses it by up to {error:.1%} of its variance.",
                     "approximate",
                 )
 

@@ -287,7 +287,7 @@ def _general(part: Model, names: Names) -> list[Term]:
     if len(present) > 1:
         raise InputError(
             f"The covariance of a {type(part).__name__} across {', '.join(map(repr, present))} has "
-            "no semiseparable form: make the Gaussian process of one channel at a time."
+            "no form in spleaf: make the Gaussian process of one channel at a time."
         )
     envelopes, error = approximated(lambda lag: part.covariance(lag, channels=present[0]))
     factor = _column([float(name in present) for name in names])

@@ -180,7 +180,7 @@ def test_granule_packets_are_shared_between_channels(observed):
 
 def test_a_poor_approximation_warns(tilted):
     sheared = replace(tilted, differential_rotation=0.6, window=fs.Window(0, 500.0))
-    with pytest.warns(fs.FenrirWarning, match="no semiseparable form"):
+    with pytest.warns(fs.FenrirWarning, match="no exact form in spleaf"):
         gp = fs.GaussianProcess(sheared, fs.Series([0, 1], [0, 1], 1.0), harmonics=2)
     assert gp.approximations["spots"] > 0.01
 

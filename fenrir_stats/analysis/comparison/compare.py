@@ -27,8 +27,11 @@ from .template_search import MatchMap
 
 _SIMULATIONS = 199
 _MAX_SIMULTANEOUS = 100.0
-_WITH_RATE = "Below, the model has the rate found above, which makes its fit look a little better."
-_WITHOUT_RATE = "No rate was measured, so below the model keeps the one that it assumes."
+_WITH_RATE = (
+    "In the comparisons below, the model has the rate just measured on these data, so it fits "
+    "them a little better than it would fit new ones."
+)
+_WITHOUT_RATE = "No rate was measured, so the comparisons below use the model's own."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,10 +204,10 @@ class Comparison(Report):
         alpha = self.settings["alpha"]
         if self.pvalue > alpha and any(one.pvalue <= alpha for one in self.channels.values()):
             note += (
-                " Together they show less than one does alone. The test gives most weight to the "
-                "most precise channel. A signal there that the model lacks, such as a jump of "
-                "its zero point, can therefore cancel the others. Look for a downward step in "
-                "the timeline, and inspect the data at that time."
+                " One channel is significant alone, but all together are not. The test gives most "
+                "weight to the most precise channel. A signal there that the model lacks, such as "
+                "a jump of its zero point, can therefore cancel the others. Look for a downward "
+                "step in the timeline, and inspect the data at that time."
             )
         return [Table(("channel", "sign", "p"), rows), Text(note, "note")]
 

@@ -159,8 +159,8 @@ class MatchedStatistic:
                 break
         if not matched > 0:
             raise InputError(
-                "The epochs cannot see the model's third cumulant: its features are far shorter "
-                "than the gaps, or the trend absorbs them."
+                "The model's third cumulant cannot be measured at these epochs: its features are "
+                "far shorter than the gaps, or the trend absorbs them."
             )
         return Normalisation(matched, other, float(error / matched))
 

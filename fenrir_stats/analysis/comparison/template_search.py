@@ -32,7 +32,7 @@ class MatchMap(Result, TwoNulls):
     axes : mapping
         The two named axes; ``statistic[i, j]`` is at their i-th and j-th values.
     statistic : ndarray
-        The matched statistic of each template, in standard deviations of the Gaussian null; NaN
+        The matched statistic of each template, in standard deviations of the surrogates; NaN
         where no spot is visible. Do not read it as a significance: its distribution has long tails,
         and it is not corrected for the search.
     pvalue : float

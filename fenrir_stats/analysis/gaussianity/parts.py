@@ -113,7 +113,7 @@ class NullTest(Result, TwoNulls):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments(Result):
-    """Plain 1/N central moments of the residuals of an unweighted fit, in the series' unit.
+    """The central moments of the residuals of an unweighted fit, in the series' unit.
 
     Attributes
     ----------

@@ -56,8 +56,8 @@ class Battery:
         if unfit := self.bank.unfit:
             names = ", ".join(f"{one.kind} at {one.width_days:.3g} d" for one in unfit)
             self.left_out.append(
-                f"The process misjudges how much the data vary after some filters ({names}), so "
-                "those are left out of the verdict."
+                f"The fitted process predicts the wrong variance for the output of some filters "
+                f"({names}), so those filters are left out of the verdict."
             )
         # The margin takes in the next night, at whatever hour it was observed.
         timescale = process.rotation_period or process.correlation_time

@@ -70,7 +70,7 @@ def bispectrum(
     weights : {"total", "errors", None}
         The weight of each point: 1/(error² + the star's own variance), 1/error², or equal weights.
     prewhiten : bool or float
-        First filter out what the null predicts, such as a slow cycle, and smooth over this many
+        First filter out slow signals, such as a magnetic cycle, and smooth over this many
         days; True takes about the cadence. The values then have unit variance, and the map is that
         of the filtered series, so it is for finding couplings and not for comparing with a model.
     trend_degree, bin_hours, remove_periods, regressors, planets, circular
@@ -116,7 +116,8 @@ def bispectrum(
     if (count := settings["n_segments"]) < MIN_BLOCKS:
         data.log(
             f"Only {count} segments: the bicoherence is large by chance, errors are too small, and "
-            f"significance rests on the surrogates alone. Shorten segment_days for {MIN_BLOCKS}.",
+            f"significance rests on the surrogates alone. Shorten segment_days until there "
+            f"are {MIN_BLOCKS} segments.",
             "too_few",
         )
     settings |= common | {"rotation_period": rotation_period}

@@ -118,7 +118,7 @@ class Bispectrum(Report):
         draws, doubtful = None, False
         if transform is not None:
             doubtful = transform.channels.warn_of_misfit(
-                "So every p-value must pass the sign-flip as well, at a cost in power."
+                "So a cell must be significant in the sign-flip test too, which has less power."
             )
             width = 2 * self._spectra[0].size
             draws = map(transform, transform.channels.surrogates(count, for_draws, width))

@@ -69,7 +69,8 @@ def segment_spectra(
         if highest > 1.02 * nyquist:
             raise InputError(
                 f"The sampling cannot support max_frequency={highest:g} per day: the usual spacing "
-                f"of {0.5 / nyquist:.3g} d reaches {nyquist:.3g}. Above it lie aliases."
+                f"of {0.5 / nyquist:.3g} d gives a Nyquist frequency of {nyquist:.3g}, and higher "
+                "frequencies are aliases."
             )
         count = frequency_count(highest, days)
     if count < 4:

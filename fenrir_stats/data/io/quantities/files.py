@@ -33,7 +33,9 @@ def by_stem(tables: Sequence[LoadedTable]) -> dict[str, LoadedTable]:
             folder = os.path.basename(os.path.dirname(table.prefix))
             stem = os.path.join(folder, table.name or "")
         if stem in found:
-            raise InputError(f"{table.prefix}This file, or one of its name, is given twice.")
+            raise InputError(
+                f"{table.prefix}This file, or another of the same name, is given twice."
+            )
         found[stem or f"table {number}"] = replace(table, name=table.name or f"table {number}")
     return found
 
