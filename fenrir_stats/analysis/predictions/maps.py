@@ -180,7 +180,7 @@ def bispectrum_error_ratio(
     The signal is ``|s(kω, lω)|``, as in `geometry_map`, and the noise is its root-mean-square
     error. Each Fourier coefficient a_k of one feature has an independent complex Gaussian error σ.
     For k ≠ l the mean squared error is ``Π (|a|² + σ²) - Π |a|²`` over k, l and k + l. Both s and
-    it are averaged over latitude.
+    this error are averaged over latitude.
 
     Parameters
     ----------
