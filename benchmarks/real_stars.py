@@ -17,6 +17,7 @@ from pathlib import Path
 
 import fenrir_stats as fs
 from fenrir_stats.analysis.pipeline.result import concluded
+from fenrir_stats.analysis.star.orbits import ELEMENTS
 from fenrir_stats.report.document import Table
 
 from .real_epochs import FOLDER
@@ -120,6 +121,13 @@ def row_of(name: str, known: Known, report: dict, totals: Counter) -> list[str]:
             totals[f"{'suggested' if own['tentative'] else 'stated'} rotations"] += 1
             totals[f"{'suggested' if own['tentative'] else 'stated'} and right"] += is_right
             rotation = rotation if is_right else f"**{rotation}**"
+    elif known.rotation:
+        totals["rotations not given"] += 1
+    if chain := (report["steps"]["fit"]["result"] or {}).get("sampling"):
+        orbits_converged = not any(
+            name.partition("[")[0] in ELEMENTS for name in chain["unsettled"]
+        )
+        totals.update(chains=1, converged=chain["trusted"], orbits_converged=orbits_converged)
     failed = [step for step, one in report["steps"].items() if one["status"] == "failed"]
     totals.update(stars=1, failed=len(failed), seconds=round(report["seconds"]))
     verdict = f"{report['cause'] or 'no evidence'} ({report['pvalue']:.2g})"

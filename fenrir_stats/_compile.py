@@ -1,7 +1,8 @@
 """The one way that kernels are compiled with numba.
 
 Kernels are serial and release the GIL, so threads over independent outputs give identical results.
-A kernel calls helpers from its own file only: the cache does not notice changes elsewhere.
+A kernel calls helpers from its own file only: the cache does not notice changes elsewhere. The
+arithmetic of `_lanes.py` is the exception.
 """
 
 import contextlib

@@ -1,4 +1,4 @@
-"""The factorisation of `compiled.py` for many walkers at once, which is ten times as fast."""
+"""The factorisation of `compiled.py` for many walkers at once, which is several times as fast."""
 
 import numpy as np
 

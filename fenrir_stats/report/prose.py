@@ -155,7 +155,7 @@ def measured(value: float, error: float | None) -> str:
 def chance(value: float) -> str:
     """Return a probability. A small one has one digit, and a tiny one is only an upper limit."""
     if value >= 1e-4:
-        return rounded(value, 2 if value >= 0.01 else 1)
+        return rounded(value, 2 if value >= 1e-3 else 1)
     if value < 1e-6:
         return "below 10⁻⁶"
     digit, power = f"{value:.0e}".split("e-")

@@ -22,8 +22,9 @@ _NUMBER = re.compile(r"\d+\.?\d*(?:e[-+]\d+)?")
 # A warning states what was found, and then what to do about it.
 _CLAUSE_END = re.compile(r"(?<=[.?]) (?=[A-Z'\d])|[:;] ")
 _REMEDY = re.compile(
-    r"(?i:if|to|check|give|bin|remove|inspect|fit|use|raise|test|sample|set|pass|name|label|"
-    r"consider|mask|keep|look|try|leave|add|see|choose|shorten|lower|state|compare|run|quote|trust|do)\b|.*(?:--|\w=)"
+    r"(?i:if|to|both periods|check|give|bin|remove|inspect|fit|use|raise|test|sample|set|pass|name|"
+    r"label|consider|mask|keep|look|try|leave|add|see|choose|shorten|lower|state|compare|run|quote|"
+    r"trust|do)\b|.*(?:--|\w=)"
 )
 # Times and periods are printed to at least five digits, and at least two decimals if large.
 _SAME_NUMBER = 1e-4

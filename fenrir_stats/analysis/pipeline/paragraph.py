@@ -142,7 +142,8 @@ def _search(report: Json) -> Iterator[str]:
         yield f"We fitted {counted(count, f'{shape} orbit')} {method} from given periods."
     flagged = [f"{rounded(one['period'], 4)} d ({FLAGS[one['flag']]})" for one in orbits["flagged"]]
     if flagged:
-        yield f"We left in the data, as unlikely to be orbits, the signals at {joined(flagged)}."
+        what = "orbits, the signals" if flagged[1:] else "an orbit, the signal"
+        yield f"We left in the data, as unlikely to be {what} at {joined(flagged)}."
     if times := [one["time"] for one in orbits["outliers"]]:
         outliers = counted(len(times), "outlier")
         yield f"In fitting the orbits we gave no weight to {outliers} ({_times(report, times)})."
@@ -262,7 +263,9 @@ def _elements(planet: Json, unit: str) -> str:
 
     has_mass = planet.get("minimum_mass") is not None
     if not planet["detected"]:
-        text = f"is not detected: K = {element('semi_amplitude')}{unit}"
+        is_lopsided = planet["semi_amplitude"] > 3 * planet["semi_amplitude_error"]
+        why = ", since its posterior has a tail towards zero" * is_lopsided
+        text = f"is not detected{why}: K = {element('semi_amplitude')}{unit}"
         if (limit := planet.get("semi_amplitude_upper_limit")) is not None:
             text += f", and with 95% probability K < {rounded(limit, 2)}{unit}"
         if has_mass:
@@ -354,7 +357,8 @@ def _artefacts(report: Json, verdict: Json) -> Iterator[str]:
     if times := [one["time"] for one in verdict["outliers"]]:
         found.append(f"{counted(len(times), 'outlier')} ({_times(report, times)})")
     if jump:
-        where = "" if jump["instrument"] == "all" else f" of {printable(jump['instrument'])}"
+        label = printable(jump["instrument"])
+        where = {"all": "", "all instruments": f" of {label}"}.get(label, f" of instrument {label}")
         found.append(
             f"a jump of {measured(jump['size'], jump['size_error'])}{_unit(report)} in the zero "
             f"point{where} near {_times(report, [jump['time']])}"
