@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 import fenrir_stats as fs
-from fenrir_stats.analysis.spots.marginal.excess import excess_of
+from fenrir_stats.analysis.spots.marginal.excess import resolution_of
 from fenrir_stats.analysis.spots.marginal.grid import make_grid
 from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel, Observations
 from fenrir_stats.analysis.spots.marginal.propagation import propagate
@@ -45,10 +45,8 @@ class Dense:
         star, observed = model.star, model.observations
         lag, channel = model.grid.time[:, None] - model.grid.time, observed.channel
         found = np.diag(observed.epochs.error**2 + np.square(star.jitters)[observed.epochs.group])
-        for own, std, timescale in star.red_noises:
-            found += (
-                std**2 * np.outer(channel == own, channel == own) * np.exp(-abs(lag) / timescale)
-            )
+        for stds, timescale in zip(star.red_noises, star.timescales, strict=True):
+            found += np.outer(stds[channel], stds[channel]) * np.exp(-abs(lag) / timescale)
         for term in observed.held:
             for one, other in np.ndindex(channel.max() + 1, channel.max() + 1):
                 pair = np.outer(channel == one, channel == other)
@@ -118,11 +116,10 @@ def star(time, rate, noise, rng):
 
 def propagated(models: list[LinearModel]) -> np.ndarray:
     """Return for each model ln L, and the mean and deviation of the last linear term."""
-    excess, rows = excess_of(models[0]), []
+    observed, rows = models[0].observations.replaced(resolution=resolution_of(models[0])), []
     for model in models:
-        posterior = propagate(model)
-        level = posterior.log_evidence - excess.information(model) * excess.share(model.star)
-        upper = posterior.conditional.upper
+        posterior = propagate(LinearModel(observed, model.star))
+        level, upper = posterior.log_evidence, posterior.conditional.upper
         rows.append([level, upper[-2, -1] / upper[-2, -2], 1 / abs(upper[-2, -2])])
     return np.array(rows)
 

@@ -44,7 +44,7 @@ FOLDERS = {
     "analysis.star": {"planets"},
     "analysis.fitting": {"star", "planets", "light_curves"},
     "analysis.spots": {"star", "fitting", "planets"},
-    "analysis.false_planets": {"star", "planets", "spots"},
+    "analysis.false_planets": {"fitting", "planets", "spots"},
     "analysis.comparison": {"star", "fitting", "planets", "polyspectra"},
     "analysis.pipeline": {
         *("planets", "gaussianity", "indicators", "fitting", "false_planets"),

@@ -14,10 +14,10 @@ from ...errors import FenrirWarning, WarningLog, WarningText, warning_kind
 from ...gp.gls import Projection
 from ...preprocess.reduction import Reduction
 from ...significance.gaussian_null import GaussianNull
+from ..fitting.start import Start, star_maximum, start_at, start_of
 from ..planets.kepler import Orbit
 from ..planets.solver import OrbitSolver, unheard
 from ..spots.infer import inference_from
-from ..spots.refit.start import Start, star_maximum, start_at, start_of
 
 Orbits = Sequence[Orbit]
 # The time that a simulation takes grows with the number of spots alive at once.

@@ -14,12 +14,12 @@ from ...errors import FenrirWarning, InputError, WarningLog
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag
 from ...preprocess.reduction import Reduction
+from ..fitting.start import start_of
 from ..planets import result as fitted
 from ..planets.caveats import about_outliers
 from ..planets.fit import fit_orbits
 from ..planets.periodogram_result import frequencies, measured_periodogram, search_noise
 from ..planets.solver import OrbitSolver
-from ..spots.refit.start import start_of
 from .activity import fitted_activity, given_activity, own_noise
 from .peaks import peaks_of
 from .result import ActivityPeriodogram

@@ -64,8 +64,7 @@ def about_bounds(warn: Warn, solution: Solution, names: Collection[str]) -> None
             natural = np.array(
                 [*one.limits, *(0.0, 90.0) * (one.name in ("inclination", "latitude"))]
             )
-            floor = one.name == "gaussian_share" and end == one.support[0]
-            if not floor and np.abs(natural - end).min() > 1e-3 * one.scale * (not one.logarithmic):
+            if np.abs(natural - end).min() > 1e-3 * one.scale * (not one.logarithmic):
                 stopped.append(f"{one.name} = {end:.3g}")
     if stopped:
         warn(
@@ -82,10 +81,10 @@ def about_misfit(warn: Warn, solution: Solution, gain: float, refit: bool) -> No
         if refit
         else "Check the model's size and the error bars, or let them be fitted (refit=True)."
     )
-    (score, precision), outlying = solution.conditional.derivatives[1], solution.outliers
+    (score, precision), outlying = solution.conditional.of_points, solution.outliers
     usable = ~outlying & (precision > 1e-9 * precision.max())
     scatter = np.sqrt(np.mean(score[usable] ** 2 / precision[usable])) if usable.any() else np.inf
-    share = solution.point.values["gaussian_share"] * solution.point.posterior.prior.features
+    share = solution.point.values["gaussian_share"] * solution.point.objective.features
     if abs(scatter - 1) > max(_SCATTER_MARGIN, 3 / np.sqrt(2 * score.size)):
         reason = (
             f"it misses each point, predicted from the others, by {scatter:.2g} times what it "

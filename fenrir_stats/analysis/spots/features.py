@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Floats
+from ...model import Window
 from .marginal.grid import LONGITUDES
 from .marginal.propagation import Posterior
 
@@ -13,10 +14,10 @@ COLUMNS = (
     "crossing_time",
 )
 # One feature spreads over sites this far apart, in lifetimes and in degrees.
-_LIFETIMES, _DEGREES = 0.6, 35.0
+_LIFETIMES, _DEGREES = 0.6, 25.0
 # A feature is listed if, as it crosses the disc, it stands out from what the rate alone leads one
 # to expect by this share of the scatter of all the features together.
-_STANDS_OUT = 0.5
+_STANDS_OUT = 0.55
 
 
 def feature_table(posterior: Posterior | None) -> dict[str, Floats]:
@@ -34,14 +35,16 @@ def _features(posterior: Posterior) -> list[Any]:
     time, turning = np.repeat(grid.middle, each), 360 / star.period
     at_peak = np.degrees(grid.shift)[:, None] + 360 * np.arange(each) / LONGITUDES
     fixed = at_peak.ravel() - turning * (time - grid.time[0])
-    reach, free, rows = _LIFETIMES * star.windows[0].lifetime, np.ones(size.size, bool), []
+    reach, free, rows = _LIFETIMES * star.lifetime, np.ones(size.size, bool), []
 
     def around(when: float, where: float) -> np.ndarray:
         first, last = np.searchsorted(time, [when - reach, when + reach])
         near = np.abs(_wrapped(fixed[first:last] - where)) <= _DEGREES
         return first + np.flatnonzero(near & free[first:last])
 
-    scatter = np.sqrt(star.intensity * star.windows[0].lifetime / 2) / mean_size
+    observed = posterior.model.observations
+    scales = np.array([series.value.std() for series in observed.data.values()])
+    scatter = np.std(posterior.model.signal(size - expected) / scales[observed.channel])
     candidates = np.flatnonzero(size - expected > scatter / 100)
     for seed in candidates[np.argsort(-size[candidates])]:
         if not free[seed]:
@@ -59,7 +62,7 @@ def _features(posterior: Posterior) -> list[Any]:
         passages = when - (longitude + np.array([-360, 0, 360])) / turning
         # The passage across the disc in which most is seen of it.
         days = np.linspace(-1, 1, 9) * star.period / 6
-        seen = star.windows[0](passages[:, None] + days - when).mean(axis=1)
+        seen = Window(*star.windows[::-1, 0])(passages[:, None] + days - when).mean(axis=1)
         standing = (total - expected[members].sum()) * seen.max() / scatter
         if probability < 0.5 or standing < _STANDS_OUT:
             continue

@@ -18,6 +18,7 @@ from ...model import Model, Spots
 from ...preprocess.options import Preprocessing
 from ...preprocess.planets import checked_flag, recorded_planets
 from ...preprocess.reduction import Reduction
+from ..fitting.start import Start, star_maximum, start_at, start_of
 from ..planets.fit import fit_orbits
 from ..planets.kepler import Orbit
 from ..planets.result import Orbits, keplerians_of
@@ -33,7 +34,7 @@ from .refit.maximum import height
 from .refit.orbits import MergedOrbits
 from .refit.priors import spot_parameters
 from .refit.solution import Solution, Solver
-from .refit.start import Start, ordinary_stars, star_maximum, start_at, start_of, with_features
+from .refit.start import ordinary_stars, with_features
 from .result import SpotInference
 
 # Fitted features must gain this much over the Gaussian process with heavy tails, or it is kept.
@@ -232,7 +233,7 @@ def inference_from(
         _spotted=spotted,
         _robust=robust,
         _gaussian=gaussian,
-        _intervals=Intervals(spotted, progress),
+        _intervals=Intervals(spotted, progress, refit and "size_scatter" not in priors),
         _merged=data,
         _orbits=None,
     )

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..._threads import single_threaded
 from ...inference.priors import Space
 from ...report.progress import progress_bar
 from .refit.maximum import Maximum, maximize
-from .refit.priors import RATES, rate_parameter
+from .refit.priors import RATES, SCATTERS, rate_parameter
 from .refit.profile import Profile, profile
 from .refit.solution import Solution
 
@@ -34,13 +35,13 @@ def shown(listeners: list[Any], description: str, progress: bool) -> Iterator[No
 class Intervals(Mapping[str, tuple[float, float]]):
     """The interval of each fitted parameter, which is computed when it is first read."""
 
-    def __init__(self, solution: Solution, progress: bool) -> None:
-        self._maxima, self._progress = [solution.best, *solution.others], progress
+    def __init__(self, solution: Solution, progress: bool, any_scatter: bool) -> None:
+        self._solution, self._progress, self._any_scatter = solution, progress, any_scatter
         self._objective = solution.point.objective
         self._profiles: dict[str, Profile] = {}
         free = self._objective.space.names
         self.rate_is_fitted = any(name in free for name in RATES)
-        fitted = [*free, "rate"] if self.rate_is_fitted else free
+        fitted = [*free, *["rate"] * self.rate_is_fitted, *["size_scatter"] * any_scatter]
         self._names = [name for name in solution.point.values if name in fitted]
 
     def __getitem__(self, name: str) -> tuple[float, float]:
@@ -48,6 +49,8 @@ class Intervals(Mapping[str, tuple[float, float]]):
         if name not in self:
             raise KeyError(name)
         one = self._objective.space.parameters.get(name)
+        if one and not one.free:
+            return SCATTERS[0], SCATTERS[-1]
         if one is None or self.is_measured(name):
             interval = self.profile(name).interval
             return self._of_the_star(interval) if name == "rotation_period" else interval
@@ -76,6 +79,8 @@ class Intervals(Mapping[str, tuple[float, float]]):
 
     def is_measured(self, name: str) -> bool:
         family = self._objective.family
+        if name == "size_scatter" and self._any_scatter:
+            return False
         if name in ("inclination", "latitude") and {"inclination", "latitude"} <= set(self):
             # Only the limb laws tell one from the other, and no star's are known well enough.
             return False
@@ -89,17 +94,28 @@ class Intervals(Mapping[str, tuple[float, float]]):
         (low, high), (no_low, no_high) = self.profile(name)[:2]
         return 0.0 if no_low else low, math.inf if no_high else high
 
+    @cached_property
+    def _maxima(self) -> list[Maximum]:
+        """The best fit, its rivals, and the fits at the ends of an unknown scatter of sizes."""
+        best, found = self._solution.best, [self._solution.best, *self._solution.others]
+        for scatter in SCATTERS[::2] * self._any_scatter:
+            objective = self._objective.holding({"size_scatter": scatter})
+            values = best.point.values | {"size_scatter": scatter}
+            with suppress(np.linalg.LinAlgError):
+                start = objective.at(values, best.point.posterior.state)
+                found.append(maximize(start, best.curvature))
+        return found
+
     def _of_the_star(self, interval: tuple[float, float]) -> tuple[float, float]:
         """Return the interval of the star's period, from that of its features' mean period."""
-        best = self._maxima[0].point.values["rotation_period"]
+        best = self._solution.point.values["rotation_period"]
         reach = np.hypot(np.log(np.divide(interval, best)), _DIFFERENTIAL_ROTATION) * (-1, 1)
         limits = self._objective.space.parameters["rotation_period"].support
         return tuple(np.clip(best * np.exp(reach), *limits).tolist())
 
     def _rate_freed(self) -> Maximum:
-        objective, point = self._objective, self._maxima[0].point
+        objective, point = self._objective, self._solution.point
         rate = rate_parameter(objective.observations.epochs.span)
         others = {n: one for n, one in objective.space.parameters.items() if n not in RATES}
         space = Space(others | {"effective_rate": replace(rate, name="effective_rate")})
-        freed = replace(objective, space=space, origin=point.posterior.state)
-        return maximize(freed.at(point.values, freed.origin))
+        return maximize(replace(objective, space=space).at(point.values, point.posterior.state))

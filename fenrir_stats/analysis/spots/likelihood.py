@@ -43,6 +43,7 @@ class SpotLikelihood:
         point, self._data, self.time = solution.point, data, data.time
         self._objective, self._values = point.objective, point.values
         self._state, self._has_planets = point.posterior.state, bool(solution.orbits)
+        self._star = point.posterior.model.star
         parameters = {**point.objective.space.parameters, "rate": rate_parameter(1.0)}
         self._limits = {name: parameters[name].limits for name in point.values}
 
@@ -65,7 +66,8 @@ class SpotLikelihood:
         if not all(self._limits[n][0] <= chosen[n] <= self._limits[n][1] for n in values):
             return -np.inf
         try:
-            return objective.evaluate(chosen, self._state).log_likelihood
+            star = self._star if chosen == self._values else objective.family.star(chosen)
+            return objective.evaluate(star, self._state)[0]
         except np.linalg.LinAlgError:
             return -np.inf
 

@@ -17,6 +17,7 @@ from ...model import Model
 from ...report.document import Block, Section, Table, Text, format_number
 from ...report.result import Report, versioned
 from ...report.spreadsheet import csv_text
+from ..fitting.start import Start
 from ..planets.folds import fold_section
 from ..planets.result import Orbits, Planet, planet_of, with_error
 from ..star.rotation import RIVAL_LOG_DEFICIT
@@ -28,7 +29,6 @@ from .prediction import predicted, without_linear_terms
 from .refit.family import effective_rate, reversed_in_time
 from .refit.orbits import MergedOrbits
 from .refit.solution import Solution
-from .refit.start import Start
 
 _LISTED_FEATURES = 10
 _DRAWN_TIMES = 2500

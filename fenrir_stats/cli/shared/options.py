@@ -204,7 +204,7 @@ def add_spot_model_arguments(parser: argparse.ArgumentParser, name: str) -> Any:
 
 
 def spot_model_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    from ...analysis.spots.refit.start import stored_start
+    from ...analysis.fitting.start import stored_start
     from ...model import load
 
     read = load if arguments.no_refit else stored_start

@@ -2,24 +2,24 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate
 
 import fenrir_stats as fs
 from benchmarks import spot_twin
+from fenrir_stats._product import add_product
+from fenrir_stats.analysis.spots.marginal.conditional import Conditional, Sites, gaussian_process
 from fenrir_stats.analysis.spots.marginal.grid import LONGITUDES, make_grid
-from fenrir_stats.analysis.spots.marginal.linear_model import (
-    Conditional,
-    LinearModel,
-    Observations,
-    Sites,
-)
+from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel, Observations
 from fenrir_stats.analysis.spots.marginal.outliers import find_outliers
 from fenrir_stats.analysis.spots.marginal.propagation import SizePrior, propagate
 from fenrir_stats.analysis.spots.prediction import predicted
 from fenrir_stats.analysis.spots.refit.family import SpotFamily
 from fenrir_stats.gp.matrix import Epochs
+
+compiled_product = numba.njit(lambda out, left, right: add_product(out, left, right))
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,7 @@ def linear_model(star, data, **values):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_recursions_equal_dense_algebra(stars, observed, kind):
     model, rng = linear_model(stars[kind], observed), np.random.default_rng(0)
-    twin, prior = spot_twin.Dense(model, nodes=1), model.prior_sites().variance
+    twin, prior = spot_twin.Dense(model, nodes=1), gaussian_process(model).sites.variance
     sites = Sites(rng.normal(0, 0.3 * prior**0.5), rng.exponential(prior))
     columns = twin.columns
     projection, constant = twin.restricted(twin.floor + (columns * sites.variance) @ columns.T)
@@ -56,7 +56,9 @@ def test_the_recursions_equal_dense_algebra(stars, observed, kind):
 
     found = Conditional(model, sites)
     assert found.log_likelihood == pytest.approx(constant - left @ projection @ left / 2, abs=1e-8)
-    for ours, own in zip(found.derivatives, (columns, np.eye(len(left))), strict=True):
+    for ours, own in zip(
+        (found.of_sites, found.of_points), (columns, np.eye(len(left))), strict=True
+    ):
         exact = [left @ projection @ own, np.sum(own * (projection @ own), axis=0)]
         assert np.allclose(ours, exact, atol=1e-8)
 
@@ -69,7 +71,7 @@ def test_sites_at_their_prior_are_the_models_gaussian_process(stars, observed, k
         process._matrix.covariance.dot(np.eye(model.diagonal.size)),
         spot_twin.Dense(model),
     )
-    ours = twin.floor + (twin.columns * model.prior_sites().variance) @ twin.columns.T
+    ours = twin.floor + (twin.columns * gaussian_process(model).sites.variance) @ twin.columns.T
     # A cell has one peak time, and a band one latitude.
     scale = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
     assert np.abs((ours - exact) / scale).max() < 0.04
@@ -91,7 +93,7 @@ def test_a_site_is_the_feature_that_the_simulator_draws(spots):
 def test_a_cells_windows_by_quadrature(decay, rise):
     grid, window = make_grid(np.array([2.0, 7.0]), 8.0), fs.Window(rise, decay)
     inside = np.flatnonzero(grid.gap == 1)
-    weights = grid.weights(np.array([decay]), np.array([rise]))[inside]
+    weights = grid.weights(np.array([[decay], [rise + 1e-100]]))[inside, :, 0]
     exact = [integrate.quad(lambda u, t=t: window(t - u) ** 2, 2, 7)[0] for t in (7, 2)]
     assert len(inside) > 1 and np.allclose(grid.duration[inside] @ weights**2, exact)
 
@@ -111,9 +113,19 @@ def test_the_sizes_have_the_log_normals_variance_and_skewness(spots, observed, s
     assert moments[2:] / model.exposure[0] == pytest.approx([intensity, intensity**1.5 / rate**0.5])
 
 
+@pytest.mark.parametrize("shape", [(9, 9, 24), (18, 44, 18), (1, 5, 31), (4, 0, 3)])
+def test_the_compiled_product_is_numpys(shape):
+    rng, (rows, inner, columns) = np.random.default_rng(0), shape
+    whole, left, right = (rng.normal(size=x) for x in ((rows, 50), (inner, rows), (inner, columns)))
+    exact = whole.copy()
+    exact[:, 3 : 3 + columns] += left.T @ right
+    compiled_product(whole[:, 3 : 3 + columns], left.T, right)
+    assert np.allclose(whole, exact, atol=1e-13)
+
+
 def test_countless_features_are_the_gaussian_process(stars, observed):
     model = linear_model(stars["noisy"], observed, rate=1e7)
-    exact = Conditional(model, model.prior_sites()).log_likelihood
+    exact = gaussian_process(model).log_likelihood
     assert propagate(model).log_evidence == pytest.approx(exact, abs=0.02)
 
 
@@ -135,7 +147,7 @@ def test_an_outlier_is_widened_and_its_neighbours_are_not(spots):
     value = spots.with_std(1.0).simulate(time, rng=rng)["rv"] + rng.normal(0, 0.1, time.size)
     value[40] += 20
     model = linear_model(spots.with_std(1.0), {"rv": fs.Series(time, value, 0.1)})
-    added = find_outliers(Conditional(model, model.prior_sites()))
+    added = find_outliers(gaussian_process(model))
     assert np.flatnonzero(added).tolist() == [40] and added[40] == pytest.approx(400, rel=0.2)
 
 

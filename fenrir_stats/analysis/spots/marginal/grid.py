@@ -37,19 +37,18 @@ class Grid(NamedTuple):
     def duration(self) -> Floats:
         return self.end - self.start
 
-    def weights(self, decays: Floats, rises: Floats) -> Floats:
-        """Return each cell's windows: for each decay at the next epoch, then rise at the last."""
-        edges, length = np.concatenate([[-np.inf], self.time, [np.inf]]), self.duration[:, None]
-        after = _fade((edges[self.gap + 1] - self.end)[:, None], length, decays)
-        return np.hstack([after, _fade((self.start - edges[self.gap])[:, None], length, rises)])
+    def weights(self, windows: Floats) -> Floats:
+        """Return each cell's windows: its decays at the next epoch, and its rises at the last."""
+        edges = np.concatenate([[-np.inf], self.time, [np.inf]])
+        distance = np.column_stack([edges[self.gap + 1] - self.end, self.start - edges[self.gap]])
+        return _fade(distance[..., None], self.duration[:, None, None], windows)
 
-    def weights_at(self, time: Floats, decays: Floats, rises: Floats) -> Floats:
-        """Return those windows at any times, as (times, cells, decays and rises)."""
+    def weights_at(self, time: Floats, windows: Floats) -> Floats:
+        """Return those windows at any times, as [time, cell, side, part]."""
         cut = np.clip(time[:, None], self.start, self.end)
-        distance = np.abs(time[:, None] - cut)[..., None]
-        sides = ((cut - self.start)[..., None], decays), ((self.end - cut)[..., None], rises)
-        parts = [length * _fade(distance, length, scales) for length, scales in sides]
-        return np.concatenate(parts, axis=2) / self.duration[:, None]
+        length = np.stack([cut - self.start, self.end - cut], axis=2)[..., None]
+        faded = _fade(np.abs(time[:, None] - cut)[..., None, None], length, windows)
+        return faded * length / self.duration[:, None, None]
 
 
 def make_grid(time: Floats, lifetime: float) -> Grid:
@@ -83,6 +82,5 @@ def useful_bin_hours(time: Floats, lifetime: float, period: float) -> float | No
 
 def _fade(distance: Floats, length: Floats, scales: Floats) -> Floats:
     """Return the root mean square of exp(−x/scale) over `length` days from x = `distance`."""
-    scales = np.maximum(scales, INSTANT)
     folds = np.maximum(2 * length / scales, INSTANT)
     return np.exp(-np.maximum(distance, 0) / scales) * np.sqrt(-np.expm1(-folds) / folds)

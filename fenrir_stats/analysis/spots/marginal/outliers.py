@@ -5,7 +5,8 @@ from scipy.special import gammaln
 
 from ...._checks import Floats
 from ....gp.outliers import most_outliers, outlier_threshold
-from .linear_model import Conditional, LinearModel, Observations
+from .conditional import Conditional, gaussian_process
+from .linear_model import LinearModel, Observations
 
 
 def outlier_cost(observations: Observations) -> float:
@@ -23,7 +24,7 @@ def find_outliers(conditional: Conditional) -> Floats:
     added = observations.outliers.copy()
     limit, judged = outlier_threshold(added.size) ** 2, np.zeros(added.size, bool)
     while True:
-        score, precision = conditional.derivatives[1]
+        score, precision = conditional.of_points
         # A point that a linear term alone fits has no precision, and cannot be an outlier.
         total = 1 / (precision + 1e-9 * precision.max())
         square, expected = (score * total) ** 2, np.maximum(total - added, 1e-9 * total)
@@ -43,16 +44,14 @@ def unpredictable_share(model: LinearModel) -> float:
 
     Near 1, each feature shows in one point, and cannot be told from noise with heavy tails.
     """
-    star, observations = model.star._replace(red_noises=()), model.observations
-    signal = star.intensity * star.shapes.variances(star.windows)[observations.channel]
+    star, observations = model.star, model.observations
+    signal = star.variances()[observations.channel]
     seen = signal > 0
     # A little noise keeps points at equal times apart.
     noise = np.where(seen, signal / 100, 1.0)
     quiet = Observations(observations.data, observations.design, observations.grid)
-    alone = LinearModel(
-        quiet.replaced(variance=noise), star._replace(jitters=(0.0,) * len(star.jitters))
-    )
-    precision = Conditional(alone, alone.prior_sites()).derivatives[1][1]
+    alone = star._replace(jitters=0 * star.jitters, red_noises=0 * star.red_noises)
+    precision = gaussian_process(LinearModel(quiet.replaced(variance=noise), alone)).of_points[1]
     return float(1 / np.median((precision * signal)[seen]))
 
 
@@ -61,7 +60,7 @@ def student_gain(process: Conditional) -> float:
 
     Room for a few large outliers does not describe noise whose tails are heavy throughout.
     """
-    squares = process.whitened[-1] ** 2
+    squares = process.innovations**2
     freedom, variance = np.geomspace(1.5, 100, 12)[:, None], squares.mean()
     for _ in range(30):  # expectation-maximisation of the scale
         variance = np.mean((freedom + 1) * squares / (freedom + squares / variance), 1)[:, None]

@@ -1,13 +1,14 @@
 """A spotted star as named numbers, and the model that any other such numbers describe."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from ...._checks import Complexes, Floats
 from ....data import Series
 from ....errors import InputError
 from ....gp.matrix import Epochs
@@ -15,12 +16,12 @@ from ....gp.terms import terms_of
 from ....model import Bands, Model, RadialVelocity, RedNoise, Spots, Window
 from ....model.core.base import Names, Sum, checked_model
 from ....model.core.rates import mean_rate
+from ....model.core.window import INSTANT
+from ....model.spots.populations import opposite_rule
 from ...star.family import group_name
-from ..marginal.linear_model import SpottedStar
-from ..marginal.shapes import HARMONICS, Shapes, shapes_of
+from ..marginal.shapes import HARMONICS, ORDERS, SpottedStar, harmonics_of, latitudes_of
 
 Values = dict[str, float]
-_GEOMETRY = ("inclination", "latitude", "opposite", "facular_share")
 
 
 class SpotFamily:
@@ -61,41 +62,59 @@ class SpotFamily:
             t for t in terms_of(spots, self.names, 0, epochs.span) if t.component == "cycle"
         ]
         self.held += terms_of(Sum(others), self.names, HARMONICS, epochs.span) if others else []
-        self._shapes: dict[tuple[float | None, ...], Shapes] = {}
+        even = self.start | {"facular_share": 0.5} if faculae else self.start
+        self._variants = [
+            self._geometry(even | {name: angle for name in even if name.endswith("_angle")})
+            for angle in (0.0, 90.0, 180.0)
+        ]
 
     def at_one_latitude(self) -> Self:
         """Return the family whose features all lie at the latitude of the values."""
         other = copy(self)
         other.start = self.start | {"latitude": self.start.get("latitude", 0.0)}
-        other.spots, other._shapes = replace(self.spots, latitude=0.0), {}
+        other.spots = replace(self.spots, latitude=0.0)
         return other
 
     def star(self, values: Mapping[str, float]) -> SpottedStar:
-        """Return the star that the likelihood takes. It raises LinAlgError if it cannot be seen."""
-        if values["rise"] + values["decay"] <= 0 or values["gaussian_share"] >= 1:
-            raise np.linalg.LinAlgError("There are no features.")
-        shapes, windows = self._shapes_at(values), self._windows(values)
-        variances = shapes.variances(windows)
-        if not variances.any():
-            raise np.linalg.LinAlgError("The features are never in view.")
-        stds = np.array([values.get(f"{name}_std", 0.0) for name in self.names])
-        factors = np.divide(stds, np.sqrt(variances), out=0 * stds, where=variances > 0)
-        # A feature of size 1 has an effect as large as the scatter of the data.
-        intensity = (factors / self.scales) ** 2 @ np.einsum("ppc->c", shapes.power()) + 1e-100
-        return SpottedStar(
-            shapes=shapes._replace(response=shapes.response * factors / np.sqrt(intensity)),
+        return self.stars({name: np.array([x]) for name, x in values.items()}).row(0)
+
+    def stars(self, values: Mapping[str, Floats]) -> SpottedStar:
+        """Return a star for each row of the values. It raises LinAlgError if one cannot be seen."""
+        zero = 0 * values["rate"]
+
+        def table(names: Iterable[str]) -> Floats:
+            return np.array([values.get(name, zero) for name in names]).reshape(-1, len(zero)).T
+
+        angles = np.radians(table(f"{name}_angle" for name in self.names))
+        basis, response = self._harmonics(values, angles)
+        windows = [[values["decay"], values["rise"]]]
+        if "facular_decay" in values:
+            windows.append([values["facular_decay"], values["facular_rise"]])
+        elif faculae := self.spots.faculae:
+            windows.append([zero + faculae.window.decay, zero + faculae.window.rise])
+        places = [self.names.index(channel) for _, channel, _ in self.red_noises.values()]
+        stars = SpottedStar(
+            basis=basis,
+            response=response,
             period=values["rotation_period"],
-            windows=windows,
-            intensity=float(intensity),
+            windows=np.maximum(np.transpose(windows), INSTANT),
+            intensity=zero + 1,
             rate=values["rate"],
             size_scatter=values["size_scatter"],
             gaussian_share=values["gaussian_share"],
-            red_noises=tuple(
-                (self.names.index(channel), values[std], values[days])
-                for std, (_, channel, days) in self.red_noises.items()
-            ),
-            jitters=tuple(values[name] for name in self.jitters),
+            red_noises=table(self.red_noises)[..., None] * np.eye(len(self.names))[places],
+            timescales=np.maximum(table(days for *_, days in self.red_noises.values()), INSTANT),
+            jitters=table(self.jitters),
         )
+        variances = stars.variances()
+        if not (variances.max(axis=1).min() > INSTANT**0.5 and stars.gaussian_share.max() < 1):
+            raise np.linalg.LinAlgError("There are no features in view.")
+        stds = table(f"{name}_std" for name in self.names)
+        factors = stds / np.sqrt(variances + (variances == 0))
+        # A feature of size 1 has an effect as large as the scatter of the data.
+        intensity = np.einsum("nc,nppc->n", (factors / self.scales) ** 2, stars.power()) + 1e-100
+        factors /= np.sqrt(intensity[:, None])
+        return stars._replace(response=response * factors[:, None, None, None], intensity=intensity)
 
     def model(self, values: Mapping[str, float]) -> Model:
         """Return the model, whose spots have all their variance, the Gaussian share included."""
@@ -113,12 +132,6 @@ class SpotFamily:
             channels = {**parts[place].channels, channel: values[std]}
             parts[place] = RedNoise(timescale=values[days], channels=channels)
         return sum(parts, spots.scaled({n: stds[n] / (now[n] or 1.0) for n in stds}))
-
-    def _windows(self, values: Mapping[str, float]) -> tuple[Window, ...]:
-        spot = Window(values["rise"], values["decay"])
-        if "facular_decay" in values:
-            return spot, Window(values["facular_rise"], values["facular_decay"])
-        return spot, *(part.window for part in self.spots._parts[1:])
 
     def _geometry(self, values: Mapping[str, float]) -> Spots:
         spots = self.spots
@@ -141,17 +154,28 @@ class SpotFamily:
         )
         if "facular_share" in values:
             usual: Any = spots.with_faculae(values["facular_share"], 1.0)
-            return replace(usual, faculae=replace(usual.faculae, window=self._windows(values)[1]))
+            window = Window(values["facular_rise"], values["facular_decay"])
+            return replace(usual, faculae=replace(usual.faculae, window=window))
         return spots
 
-    def _shapes_at(self, values: Mapping[str, float]) -> Shapes:
-        """Most steps of a numerical gradient keep the geometry, so recent ones are remembered."""
-        key = tuple(map(values.get, (*_GEOMETRY, *(f"{name}_angle" for name in self.names))))
-        if key not in self._shapes:
-            if len(self._shapes) > 2 * len(key):
-                self._shapes.clear()
-            self._shapes[key] = shapes_of(self._geometry(values), self.names)
-        return self._shapes[key]
+    def _harmonics(self, values: Mapping[str, Floats], angles: Floats) -> tuple[Complexes, ...]:
+        """Return the basis and the response, which are linear in the effects and the shares."""
+        center = values.get("latitude", values["inclination"])
+        latitudes = latitudes_of(self.spots.latitude, center)
+        own = harmonics_of(self._variants, self.names, values["inclination"], latitudes)
+        cosine, sine = np.cos(angles), np.sin(angles)
+        mix = [(1 + cosine - sine) / 2, sine, (1 - cosine - sine) / 2]
+        series = np.einsum("vnc,vnkgpc->nkgpc", mix, own)
+        opposite = values.get("opposite", np.dot(*opposite_rule(self.spots, 1)))
+        series *= (1 + np.outer(opposite, (-1.0) ** ORDERS))[..., None, None, None]
+        if (share := values.get("facular_share")) is not None:
+            series *= np.column_stack([1 - share, share])[:, None, None, :, None]
+        # One set of harmonics is needed for each latitude, or each effect if those are fewer.
+        flat = series.reshape(*series.shape[:3], -1)
+        unit = np.tile(np.eye(min(flat.shape[2:]), dtype=complex), (*flat.shape[:2], 1, 1))
+        if flat.shape[2] <= flat.shape[3]:
+            return unit, series
+        return flat, unit.reshape(*unit.shape[:3], *series.shape[3:])
 
 
 def split_model(model: Model, names: Names) -> tuple[Spots, tuple[Model, ...]]:
@@ -180,6 +204,10 @@ def reversed_in_time(values: Values) -> Values:
 
 def of_opposite_sign(values: Values) -> Values:
     return values | {name: -values[name] for name in values if name.endswith("_std")}
+
+
+def lifetime(values: Mapping[str, float]) -> float:
+    return values["rise"] + values["decay"]
 
 
 def effective_rate(values: Mapping[str, float]) -> float:

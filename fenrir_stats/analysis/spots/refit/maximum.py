@@ -41,7 +41,7 @@ def maximize(
     if not size:
         return Maximum(point, np.zeros((0, 0)), 0.0)
     # The identity keeps steps short where the data say nothing.
-    curvature = point.fisher_information + np.eye(size) if curvature is None else curvature
+    curvature = point.fisher_information() + np.eye(size) if curvature is None else curvature
     for taken in range(steps + 1):
         step = newton_step(point, curvature, point.gradient, held)
         promised = float(step @ point.gradient - step @ curvature @ step / 2)
@@ -49,7 +49,7 @@ def maximize(
             break
         if (better := _higher(point, step / max(np.abs(step).max(), 1))) is None:
             return Maximum(point, curvature, 0.0)
-        curvature, point = _updated(curvature, point, better), better
+        curvature, point = updated(curvature, point, better), better
     return Maximum(point, curvature, promised)
 
 
@@ -84,7 +84,7 @@ def _higher(point: Point, step: Floats) -> Point | None:
     return None
 
 
-def _updated(curvature: Floats, before: Point, after: Point) -> Floats:
+def updated(curvature: Floats, before: Point, after: Point) -> Floats:
     """Return the BFGS update, with Powell's damping to keep it positive definite."""
     step, change = after.coordinates - before.coordinates, before.gradient - after.gradient
     expected = curvature @ step

@@ -1,72 +1,64 @@
 """The one log likelihood that is maximised, compared, profiled and handed to the user."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ...._checks import Floats
-from ....inference.priors import Parameter, Space
-from ..marginal.excess import Excess, excess_of
+from ....inference.priors import Space
+from ..marginal.excess import resolution_of
+from ..marginal.grid import make_grid
 from ..marginal.linear_model import LinearModel, Observations
 from ..marginal.outliers import outlier_cost
 from ..marginal.propagation import Posterior, State, propagate
-from .family import SpotFamily, Values, effective_rate
+from ..marginal.shapes import SpottedStar
+from .family import SpotFamily, effective_rate, lifetime
 
 # The step of a numerical derivative, in the coordinates of the fit.
 _NUDGE = 1e-6
-
-
-class Evaluation(NamedTuple):
-    log_likelihood: float
-    posterior: Posterior
-    information: float
+# No model is exact, so this much is added to the features' variance and left Gaussian. Without it,
+# the fit would bend to the noise and understate errors.
+_FLOOR = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """That likelihood times the priors of `space`. Without `excess` it is a Gaussian process.
+    """That likelihood times the priors of `space`. Without `features` it is a Gaussian process.
 
-    With an `origin`, every iteration starts from that state and has no slack. The `listeners` are
-    called after each evaluation, for a progress bar.
+    The `listeners` are called after each evaluation, for a progress bar.
     """
 
     family: SpotFamily
     space: Space
     observations: Observations
-    excess: Excess | None = None
-    origin: State | None = None
+    features: bool = False
     listeners: list[Callable[[], object]] = field(default_factory=list)
 
-    def free_values(self, coordinates: Floats) -> Values:
-        values = self.space.values(coordinates)
+    def values(self, coordinates: Floats) -> dict[str, Any]:
+        """Return the parameters at one point or at rows of them, with both rates."""
+        zero = np.zeros(coordinates.shape[:-1])
+        values = {name: x + zero for name, x in self.space.values(coordinates).items()}
         # A bound lies just inside its prior, which would show a jitter of 0 as 1e-9.
-        return {
-            p.name: values[p.name] * (not _is_zero(p, values[p.name])) + 0.0
-            for p in self.space.free
-        }
-
-    def values(self, coordinates: Floats) -> Values:
-        values = self.space.held | self.free_values(coordinates)
+        for one, at in zip(self.space.free, coordinates.T, strict=True):
+            if not one.logarithmic and 0 < one.support[0] < 1e-4 * one.scale:
+                values[one.name] = values[one.name] * (at > one.bounds[0] + 1e-9) + zero
+        spread = np.exp(3 * values["size_scatter"] ** 2)
         if "effective_rate" in values:
-            values["rate"] = values["effective_rate"] * math.exp(3 * values["size_scatter"] ** 2)
-        return {name: values[name] for name in self.family.start}
+            return values | {"rate": values["effective_rate"] * spread}
+        return values | {"effective_rate": values["rate"] / spread}
 
     def model(self, values: Mapping[str, float]) -> LinearModel:
         return LinearModel(self.observations, self.family.star(values))
 
     def evaluate(
-        self, values: Mapping[str, float], state: State | None, slack: float = 0.0
-    ) -> Evaluation:
+        self, star: SpottedStar, state: State | None, slack: float = 0.0
+    ) -> tuple[float, Posterior]:
         """Integrate the features out, from a nearby model's `state`. It may raise LinAlgError."""
-        model = self.model(values)
-        posterior = propagate(model, state, self.excess is not None, slack)
-        information = self.excess.information(model) if self.excess else 0.0
-        found = posterior.log_evidence - information * self.share(model)
-        return Evaluation(found - outlier_cost(self.observations), posterior, information)
+        posterior = propagate(LinearModel(self.observations, star), self.features, state, slack)
+        return posterior.log_evidence - outlier_cost(self.observations), posterior
 
     def log_prior(self, points: Floats) -> Floats:
         """Return that of `space`, less a cost for features that die within half a rotation."""
@@ -76,11 +68,15 @@ class Objective:
             total -= 3 * np.minimum(np.log(2 * turns), 0) ** 2
         return total
 
-    def share(self, model: LinearModel) -> float:
-        return self.excess.share(model.star) if self.excess else 0.0
-
-    def with_features(self, values: Mapping[str, float]) -> Self:
-        return replace(self, excess=excess_of(self.model(values)))
+    def suited_to(self, values: Mapping[str, float]) -> Self:
+        """Return the objective with the grid and the resolution of a star."""
+        own = self.observing(grid=make_grid(self.observations.grid.time, lifetime(values)))
+        if not self.features:
+            return own
+        star = self.family.star(self.values(self.space.coordinates(values)))
+        observations = own.observations.replaced(floor=_FLOOR * star.intensity * star.lifetime)
+        resolution = resolution_of(LinearModel(observations, star))
+        return own.observing(floor=observations.floor, resolution=resolution)
 
     def at(
         self, values: Mapping[str, float], state: State | None = None, slack: float = 0.0
@@ -100,61 +96,38 @@ class Objective:
 class Point:
     """An `objective` at some `coordinates`. It raises LinAlgError where there is no likelihood.
 
-    Far from a maximum the iteration may stop early, within a `slack`. The excess's information is
-    costly and smooth, so its `slopes` may be those of a nearby point.
+    Far from a maximum the iteration may stop early, within a `slack`.
     """
 
     def __init__(
-        self,
-        objective: Objective,
-        coordinates: Floats,
-        state: State | None,
-        slack: float = 0.0,
-        slopes: Floats | None = None,
+        self, objective: Objective, coordinates: Floats, state: State | None, slack: float = 0.0
     ) -> None:
-        self.objective, self.coordinates, self.slopes = objective, coordinates, slopes
-        self.values = objective.values(coordinates)
-        self.log_likelihood, self.posterior, self._information = objective.evaluate(
-            self.values, state, slack
-        )
-        self.log_prior = float(objective.log_prior(coordinates[None])[0])
-        self.log_posterior = self.log_likelihood + self.log_prior
+        self.objective, self.coordinates, space = objective, coordinates, objective.space
+        # What is cheap is differentiated numerically, for all the coordinates at once.
+        self._nudges = np.copysign(_NUDGE, space.low + space.high - 2 * coordinates)
+        points = np.vstack([coordinates, coordinates + np.diag(self._nudges)])
+        values = objective.values(points)
+        self.values = {name: float(values[name][0]) for name in objective.family.start}
+        self._stars, self._log_priors = objective.family.stars(values), objective.log_prior(points)
+        self.log_likelihood, self.posterior = objective.evaluate(self._stars.row(0), state, slack)
+        self.log_posterior = self.log_likelihood + float(self._log_priors[0])
         for listener in objective.listeners:
             listener()
 
     def moved(self, step: Floats, slack: float = 0.0) -> "Point":
         space = self.objective.space
         coordinates = np.clip(self.coordinates + step, space.low, space.high)
-        origin = self.objective.origin
-        state, slack = (origin, 0.0) if origin else (self.posterior.state, slack)
-        return Point(self.objective, coordinates, state, slack, self.slopes)
-
-    @property
-    def gradient(self) -> Floats:
-        """That of the log posterior."""
-        return self._derivatives[0]
-
-    @property
-    def fisher_information(self) -> Floats:
-        """With the features held, so it is only a first guess at the curvature."""
-        return self._derivatives[1]
+        return Point(self.objective, coordinates, self.posterior.state, slack)
 
     @cached_property
-    def _derivatives(self) -> tuple[Floats, Floats]:
-        objective, base, space = self.objective, self.posterior, self.objective.space
-        nudges = np.copysign(_NUDGE, space.low + space.high - 2 * self.coordinates)
-        nudged = self.coordinates + np.diag(nudges)
-        models = [objective.model(objective.values(point)) for point in nudged]
-        if self.slopes is None:
-            own = [objective.excess.information(m) if objective.excess else 0.0 for m in models]
-            self.slopes = np.subtract(own, self._information) / nudges
-        share = objective.share(base.model)
-        changes = objective.log_prior(nudged) - self.log_prior - share * self.slopes * nudges
-        changes -= [self._information * (objective.share(model) - share) for model in models]
-        evidence, scores = zip(*map(base.change_at, models), strict=True)
-        rows = np.divide(scores, nudges[:, None])
-        return (changes + evidence) / nudges, rows @ rows.T
+    def gradient(self) -> Floats:
+        """That of the log posterior."""
+        changes = self.posterior.changes(self._stars) + self._log_priors - self._log_priors[0]
+        return changes[1:] / self._nudges
 
-
-def _is_zero(parameter: Parameter, value: float) -> bool:
-    return not parameter.logarithmic and abs(value) < _NUDGE / 10 * parameter.scale
+    def fisher_information(self) -> Floats:
+        """With the features held, so it is only a first guess at the curvature."""
+        stars = map(self._stars.row, range(1, len(self._log_priors)))
+        scores = [self.posterior.scores(LinearModel(self.objective.observations, s)) for s in stars]
+        rows = np.divide(scores, self._nudges[:, None])
+        return rows @ rows.T

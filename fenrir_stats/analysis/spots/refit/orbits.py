@@ -10,7 +10,7 @@ from ....gp.matrix import Epochs
 from ....preprocess.reduction import Reduction
 from ...planets.kepler import Orbit
 from ...planets.solver import OrbitFit, orthonormal
-from ..marginal.linear_model import Conditional
+from ..marginal.conditional import Conditional
 
 
 class MergedOrbits(OrbitFit):

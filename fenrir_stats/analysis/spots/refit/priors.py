@@ -16,6 +16,9 @@ from ...star.priors import GUIDE_FACTOR, parameters_of
 from .family import SpotFamily
 
 RATES = ("rate", "effective_rate")
+# The approximation cannot weigh the scatter of the sizes. So the fit holds it at the middle one of
+# these, and the intervals cover the fits at the other two. Sunspot groups have a scatter near 1.
+SCATTERS = (0.4, 0.6, 0.85)
 
 
 def spot_parameters(
@@ -73,17 +76,14 @@ def _defaults(
     tilts = shared["inclination"].prior if start["inclination"] <= 90 else stats.uniform(90, 90)
     # Features in both hemispheres look like those of the one that is tilted towards us.
     places = cosine() if start.get("latitude", 0) >= 0 else stats.uniform(-90, 90)
-    # Sunspot groups have a scatter near 1. Much more would put the variance in features never seen.
-    scatters = stats.beta(6, 6, scale=1.3 * max(start["size_scatter"], 1))
     # Faculae outlive their spot. Shorter lives would only let them mend its limb law.
     decays = stats.loguniform(outlived, longest)
     found = shared | {
         "rotation_period": replace(shared["rotation_period"], prior=stats.loguniform(low, high)),
         **dict.fromkeys(("rise", "decay", "facular_rise"), lifetime),
         "rate": rate_parameter(span),
-        "size_scatter": fraction(scatters, 5.0, 1.0),
-        # No model is exact. With no floor, the fit would bend to the noise and understate errors.
-        "gaussian_share": fraction(stats.beta(1, 6, 0.02, 0.98), 1.0, 0.2),
+        "size_scatter": fraction(SCATTERS[1], 5.0, 1.0),
+        "gaussian_share": fraction(stats.beta(1, 6), 1.0, 0.2),
         "inclination": angle(tilts, 0.0, 180.0),
         "latitude": angle(places, -90.0, 90.0),
         "opposite": replace(shared["opposite"], limits=(0.0, max(start.get("opposite", 0), 1.0))),

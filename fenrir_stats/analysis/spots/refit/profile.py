@@ -1,20 +1,19 @@
 """Intervals from the profile of the posterior: at each value, the others are fitted again."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._checks import Floats
-from .maximum import Maximum, height, maximize, newton_step
-from .objective import Objective
+from .maximum import Maximum, height, newton_step, updated
+from .objective import Point
 
 # Half the 90% point of a χ² with one degree of freedom.
 DROP = 1.353
-_MAX_STEPS = 10
-
-Measure = Callable[[Floats], float]
+_MAX_STEPS = 12
 
 
 class Profile(NamedTuple):
@@ -35,88 +34,68 @@ def profile(maxima: Sequence[Maximum], name: str) -> Profile:
     It covers all the rival `maxima` and what lies between them, since the likelihood is too rough
     an approximation to weigh distant maxima finely.
     """
-    objective, top = maxima[0].point.objective, height(maxima[0])
-    axis, measure, value_at = _quantity(objective, name)
-    visited = [(measure(one.point.coordinates), top - height(one)) for one in maxima]
-    ends, is_open = [], []
-    for side in (-1, 1):
-        start = max(maxima, key=lambda one: side * measure(one.point.coordinates))
-        end, at_bound = _walk(start, top, measure, axis, side, visited)
-        ends.append(value_at(end))
-        if name == objective.space.names[axis]:
-            shifted = np.tile(start.point.coordinates, (2, 1))
-            shifted[1, axis] = end
-            at_bound |= -np.diff(objective.space.log_prior(shifted))[0] > DROP / 2
-        is_open.append(bool(at_bound))
-    places, drops = np.transpose(sorted(visited))
-    values = np.array([value_at(place) for place in places])
-    return Profile((ends[0], ends[1]), (is_open[0], is_open[1]), values, drops)
+    maxima = sorted(maxima, key=lambda one: _value(one.point, name))
+    visited = [(_value(one.point, name), 0.0) for one in maxima]
+    low, high = _walk(maxima[0], name, -1, visited), _walk(maxima[-1], name, 1, visited)
+    return Profile((low[0], high[0]), (low[1], high[1]), *np.transpose(sorted(visited)))
 
 
-def _quantity(objective: Objective, name: str) -> tuple[int, Measure, Callable[[float], float]]:
-    """Return the axis whose bounds limit a quantity, its coordinate, and the way back from that."""
-    space = objective.space
-    if name in space.names:
-        axis, ones = space.names.index(name), np.ones(len(space.names))
-        return axis, lambda x: x[axis], lambda y: objective.free_values(y * ones)[name]
-    axis = space.names.index("rate" if name == "effective_rate" else "effective_rate")
-    power = 3 if name == "rate" else -3
-    return axis, lambda x: x[axis] + power * space.values(x)["size_scatter"] ** 2, math.exp
+def _value(point: Point, name: str, step: Any = 0.0) -> Any:
+    return point.objective.values(point.coordinates + step)[name][()]
 
 
 def _walk(
-    start: Maximum,
-    top: float,
-    measure: Measure,
-    axis: int,
-    side: int,
-    visited: list[tuple[float, float]],
+    start: Maximum, name: str, side: int, visited: list[tuple[float, float]]
 ) -> tuple[float, bool]:
-    """Return where the profile has fallen by `DROP` on one side, or else the bound and True.
+    """Return where the profile has fallen by `DROP` on one side, and whether that end is open.
 
-    The root of the fall is nearly linear in the distance, so the secant method needs few steps.
+    Each step aims at that place on a quadratic about the last one (Venzon & Moolgavkar 1988).
     """
-    within, space = start, start.point.objective.space
-    origin, depth = measure(start.point.coordinates), top - height(start)
-    bound, target = (space.low, space.high)[side > 0][axis], np.sqrt(DROP)
-    direction = _gradient(measure, start.point.coordinates)
-    distance = target * np.sqrt(2 * direction @ np.linalg.solve(start.curvature, direction))
-    inside, outside = (0.0, 0.0), None
-    for _ in range(_MAX_STEPS):
-        # Each step sets out from inside, since an overshoot can spoil the features' arrangement.
-        point, curvature = within.point, within.curvature
-        if abs(point.coordinates[axis] - bound) < 1e-4 and outside is None:
-            return measure(point.coordinates), True
-        # Long steps would leave a curved ridge.
-        distance = min(distance, inside[0] + 1.5)
-        direction = _gradient(measure, point.coordinates)
-        along = origin + side * distance - measure(point.coordinates)
-        step = newton_step(point, curvature, 0 * direction, direction, along)
-        try:
-            moved = point.moved(step, DROP / 40)
-        except np.linalg.LinAlgError:
-            distance = (distance + inside[0]) / 2
-            continue
-        found = Maximum(moved, curvature, 0.0)
-        if top - moved.log_posterior > depth + (target / 2) ** 2:
-            found = maximize(moved, curvature, 5, DROP / 30, direction)
-        place, drop = (
-            measure(found.point.coordinates),
-            top - height(found) - min(found.promised, DROP / 2),
-        )
-        visited.append((place, drop))
-        reached, root = side * (place - origin), np.sqrt(max(drop - depth, 1e-4))
-        last, reached, within = inside, max(reached, 1e-9), found if root < target else within
-        inside, outside = ((reached, root), outside) if root < target else (inside, (reached, root))
-        (near, low), (far, high) = (inside, outside) if outside else (last, inside)
-        distance = min(near + (far - near) * (target - low) / max(high - low, 1e-9), 3 * far)
-        if abs(root / target - 1) < 0.25 and abs(distance - reached) < reached / 2:
+    point, curvature, reach = start.point, start.curvature, 1.5
+    space, level = point.objective.space, height(start) - DROP
+    axes = np.eye(len(space.names))
+    for number in range(_MAX_STEPS):
+        if name in space.names:
+            direction = axes[space.names.index(name)]
+        else:
+            direction = np.log(_value(point, name, 1e-6 * axes) / _value(point, name)) / 1e-6
+        step, top, at_bound = _towards(point, curvature, side * direction, level)
+        if number:
+            visited.append((_value(point, name), height(start) - top))
+        if step @ curvature @ step < DROP / 5 and np.abs(step).max() < reach:
             break
-    end, here = origin + side * distance, within.point.coordinates
-    beyond = side * (here[axis] + end - measure(here) - bound)
-    return end - side * max(beyond, 0), bool(beyond > 0)
+        step *= min(reach / np.abs(step).max(), 1)
+        with suppress(np.linalg.LinAlgError):
+            moved = point.moved(step, DROP / 20)
+            curvature = updated(curvature, point, moved)
+            # An overshoot can spoil the features' arrangement, so no step starts from one.
+            if moved.log_posterior > level - 2 * DROP:
+                point, reach, step = moved, 2 * reach, 0 * step
+                continue
+        reach, step = np.abs(step).max() / 2, step / 2
+    end = np.clip(point.coordinates + step, space.low, space.high)
+    if at_bound and name in space.names:
+        end = np.where(direction, space.high if side > 0 else space.low, end)
+    prior = space.log_prior(np.where(direction, [start.point.coordinates, end], end))
+    is_open = at_bound or prior[0] - prior[1] > DROP / 2
+    return float(_value(point, name, end - point.coordinates)), bool(is_open)
 
 
-def _gradient(measure: Measure, coordinates: Floats) -> Floats:
-    nudged = coordinates + 1e-6 * np.eye(coordinates.size)
-    return np.array([measure(point) - measure(coordinates) for point in nudged]) / 1e-6
+def _towards(
+    point: Point, curvature: Floats, direction: Floats, level: float
+) -> tuple[Floats, float, bool]:
+    """Return the step along the ridge to `level`, its height here, and if a bound is in the way."""
+    gradient, space = point.gradient, point.objective.space
+    onto = newton_step(point, curvature, gradient, direction)
+    top = float(point.log_posterior + onto @ gradient - onto @ curvature @ onto / 2)
+    error = math.sqrt(direction @ np.linalg.solve(curvature, direction))
+    sign = 1 if top > level else -1
+    along = newton_step(point, curvature, gradient, direction, sign * error) - onto
+    slope, bend = float(along @ (gradient - curvature @ onto)), float(along @ curvature @ along)
+    if abs(along @ direction) < 1e-6:
+        return onto, top, True
+    root = math.sqrt(max(slope**2 + 2 * bend * (top - level), 0))
+    step = onto + along * max(slope + sign * root, 0) / bend
+    room = float(direction @ (np.where(direction > 0, space.high, space.low) - point.coordinates))
+    distance = min(float(direction @ step), room)
+    return newton_step(point, curvature, gradient, direction, distance), top, distance > room - 1e-6

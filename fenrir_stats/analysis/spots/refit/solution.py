@@ -11,12 +11,13 @@ from ...._checks import Floats
 from ....inference.priors import Space
 from ...planets.kepler import Orbit
 from ...star.rotation import RIVAL_LOG_DEFICIT
+from ..marginal.conditional import Conditional
 from ..marginal.grid import make_grid
-from ..marginal.linear_model import Conditional, Observations
+from ..marginal.linear_model import Observations
 from ..marginal.outliers import find_outliers
 from ..marginal.propagation import State
-from .family import SpotFamily, Values, of_opposite_sign, reversed_in_time
-from .maximum import Maximum, height, maximize
+from .family import SpotFamily, Values, lifetime, of_opposite_sign, reversed_in_time
+from .maximum import TOLERANCE, Maximum, height, maximize
 from .objective import Objective, Point
 from .orbits import MergedOrbits
 
@@ -26,7 +27,7 @@ HIGHER_ORDER = ("rate", "effective_rate", "size_scatter", "gaussian_share")
 SAME_PERIOD = 0.1
 # A first trial of a period leaves these as they are.
 _HELD_AT_FIRST = ("scatter", "share", "inclination", "latitude", "opposite", "timescale", "noise_2")
-# The steps of a first trial, and the number of trials that get twice as many again.
+# The steps of a first trial, and the number of trials that go on.
 _STEPS, _FINALISTS = 2, 3
 
 
@@ -64,7 +65,7 @@ class Solver:
 
     def gaussian(self, values: Values, orbits: Sequence[Orbit]) -> Solution:
         """Return the Gaussian process, with no room for outliers."""
-        grid = make_grid(self.data.epochs.time, _lifetime(values))
+        grid = make_grid(self.data.epochs.time, lifetime(values))
         design = self.data.linearised(orbits)["design"]
         observations = Observations(self.data.channels(orbits), design, grid, self.family.held)
         objective = Objective(self.family, self.space, observations, listeners=self.listeners)
@@ -77,26 +78,27 @@ class Solver:
             return gaussian
         return self._settled(gaussian.best, gaussian.orbits)
 
-    def spotted(self, robust: Solution, starts: Iterable[Values]) -> Solution:
+    def spotted(self, robust: Solution, starts: Sequence[Values]) -> Solution:
         """Return the fit of the features, from the most promising of these starts.
 
         A covariance often prefers a multiple of the period, and is blind to the sign of the
         features and to the direction of time. So each of these choices gets a trial.
         """
-        objective = replace(robust.point.objective, space=self.space)
+        objective = replace(robust.point.objective, space=self.space, features=True)
+        objective, time = objective.suited_to(starts[0]), self.data.epochs.time
         # The noise and the lifetime come from another period's fit, so they adapt before a verdict.
         held = [name for name in self.space.names if name.endswith(_HELD_AT_FIRST)]
         trials = []
-        for values in starts:
-            own = objective.observing(grid=make_grid(self.data.epochs.time, _lifetime(values)))
-            trials += _tried(own.with_features(values), values, _STEPS, held=held)
-        if not trials:
+        for values in starts[1:]:
+            own = objective.observing(grid=make_grid(time, lifetime(values)))
+            trials += _tried(own, values, _STEPS, held=held)
+        starts = [starts[0], *(one.point.values for one in _distinct(trials)[:_FINALISTS])]
+        objective = objective.suited_to(starts[:2][-1])
+        trials = [one for values in starts for one in _tried(objective, values, 3 * _STEPS)]
+        if not (trials := _distinct(trials)):
             raise np.linalg.LinAlgError("No start has a likelihood.")
-        leader = (trials := _distinct(trials)[:_FINALISTS])[0].point
-        objective = replace(leader.objective, space=self.space).with_features(leader.values)
-        trials = _distinct(m for t in trials for m in _tried(objective, t.point.values, 2 * _STEPS))
         # Faculae are the bright features, and beside them a spot must stay dark.
-        for flip in (of_opposite_sign, reversed_in_time)["facular_share" in leader.values :]:
+        for flip in (of_opposite_sign, reversed_in_time)["facular_share" in starts[0] :]:
             trials += _tried(objective, flip(trials[0].point.values), 2 * _STEPS, trials[0])
             trials.sort(key=height, reverse=True)
 
@@ -114,13 +116,13 @@ class Solver:
 
     def given(self, robust: Solution) -> Solution:
         """Return the features of the model as it stands, or climb from there."""
-        objective = replace(robust.point.objective, space=self.space)
-        start = objective.with_features(self.family.start).at(self.family.start)
+        objective = replace(robust.point.objective, space=self.space, features=True)
+        start = objective.suited_to(self.family.start).at(self.family.start)
         return self._settled(maximize(start, steps=0), robust.orbits)
 
     def _settled(self, best: Maximum, orbits: Sequence[Orbit], outliers: bool = True) -> Solution:
         """Climb again until the outliers, the linearised orbits and the grid suit the maximum."""
-        laid_for = _lifetime(best.point.values)
+        laid_for = lifetime(best.point.values)
         for number in range(4):
             point, conditional = best.point, best.point.posterior.conditional
             observed = point.objective.observations
@@ -128,16 +130,15 @@ class Solver:
             added = find_outliers(conditional) if outliers else observed.outliers
             changes: dict[str, Any] = {"outliers": added}
             stale = not np.array_equal(added > 0, observed.outliers > 0)
-            if not 0.6 < _lifetime(point.values) / laid_for < 1 / 0.6:
-                laid_for, state, stale = _lifetime(point.values), None, True
-                changes["grid"] = make_grid(self.data.epochs.time, laid_for)
-            if number > 1 and not stale:
+            if moved := not 0.6 < lifetime(point.values) / laid_for < 1 / 0.6:
+                laid_for, state, stale = lifetime(point.values), None, True
+            if not (stale or (orbits and number < 2)) and best.promised < TOLERANCE and number:
                 break
             if orbits:
                 orbits = self.data.refitted(orbits, conditional)[0]
                 changes |= self.data.linearised(orbits)
             objective = point.objective.observing(**changes)
-            objective = objective.with_features(point.values) if objective.excess else objective
+            objective = objective.suited_to(point.values) if moved else objective
             best = maximize(Point(objective, point.coordinates, state), best.curvature)
         best = _converged(best)
         return Solution(best, *self.data.refitted(orbits, best.point.posterior.conditional))
@@ -154,7 +155,6 @@ def _tried(
     with suppress(np.linalg.LinAlgError):
         known = objective.values(objective.space.coordinates(values))
         point = objective.holding({n: known[n] for n in held if n in known}).at(values, slack=0.3)
-        point.slopes = 0 * point.coordinates if held else None
         if best is None or point.log_posterior > height(best) - 3 * RIVAL_LOG_DEFICIT:
             return [maximize(point, steps=steps, tolerance=0.1)]
     return []
@@ -176,7 +176,3 @@ def _distinct(found: Iterable[Maximum]) -> list[Maximum]:
         if is_new and height(one) > height(ranked[0]) - 2 * RIVAL_LOG_DEFICIT:
             kept[period] = one
     return list(kept.values())
-
-
-def _lifetime(values: Values) -> float:
-    return values["rise"] + values["decay"]
