@@ -7,10 +7,11 @@ from scipy.special import logsumexp
 
 import fenrir_stats as fs
 from fenrir_stats.analysis.spots.marginal.excess import resolution_of
-from fenrir_stats.analysis.spots.marginal.grid import make_grid
+from fenrir_stats.analysis.spots.marginal.grid import Grid, make_grid
 from fenrir_stats.analysis.spots.marginal.linear_model import LinearModel, Observations
 from fenrir_stats.analysis.spots.marginal.propagation import propagate
 from fenrir_stats.analysis.spots.refit.family import SpotFamily
+from fenrir_stats.analysis.spots.refit.objective import FLOOR
 
 from . import real_epochs as real
 from .calibration import show
@@ -110,13 +111,20 @@ def star(time, rate, noise, rng):
     value = spots.simulate(time, rng=rng)["rv"] + noise * rng.standard_normal(time.size)
     data = {"rv": fs.Series(time, value - np.median(value), noise)}
     design = np.vstack([np.ones(time.size), np.sin(2 * np.pi * time / rng.uniform(8, 60))])
-    observations = Observations(data, design, make_grid(time, spots.window.lifetime))
+    # Features that no epoch can see would swamp the sampler's weights when the rate changes.
+    grid = make_grid(time, spots.window.lifetime)
+    near = (grid.end > time[0] - 3 * spots.window.decay) & (
+        grid.start < time[-1] + 3 * spots.window.rise
+    )
+    observations = Observations(data, design, Grid(time, *(cells[near] for cells in grid[1:])))
     return SpotFamily(spots, data, [0.0], faculae=False), observations
 
 
 def propagated(models: list[LinearModel]) -> np.ndarray:
     """Return for each model ln L, and the mean and deviation of the last linear term."""
-    observed, rows = models[0].observations.replaced(resolution=resolution_of(models[0])), []
+    first, rows = models[0].star, []
+    observed = models[0].observations.replaced(floor=FLOOR * first.intensity * first.lifetime)
+    observed = observed.replaced(resolution=resolution_of(LinearModel(observed, first)))
     for model in models:
         posterior = propagate(LinearModel(observed, model.star))
         level, upper = posterior.log_evidence, posterior.conditional.upper

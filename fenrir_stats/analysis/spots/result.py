@@ -322,7 +322,10 @@ class SpotInference(Report):
             "When each probable feature peaked, and where on the turning star. The area of a disc "
             "is the feature's size, and the ticks along the bottom are the epochs."
         )
-        rate = "How well each effective rate fits. The shaded rates are allowed at 90%."
+        rate = (
+            "How well each effective rate fits. The shaded rates are allowed at 90%. If the "
+            "sizes' scatter is not known, they cover other scatters too, and pass the curve's ends."
+        )
         return [
             Section("The activity", self._plot_activity, activity),
             *[Section("The features", self._plot_features, features, self._listing())]

@@ -155,4 +155,4 @@ def test_against_a_sampler():
     rng = np.random.default_rng(1)
     ours, exact = np.transpose([spot_twin.against_sampler(rng, 200) for _ in range(3)], (1, 0, 2))
     # Each margin is about twice the scatter in `spot_twin`. A short chain can stick in a mode.
-    assert np.all(np.median(np.abs(ours - exact), axis=0) < [2.0, 1.5, 0.5, 0.8, 0.2])
+    assert np.all(np.median(np.abs(ours - exact), axis=0) < [1.0, 1.0, 0.5, 0.8, 0.2])

@@ -21,7 +21,7 @@ from .family import SpotFamily, effective_rate, lifetime
 _NUDGE = 1e-6
 # No model is exact, so this much is added to the features' variance and left Gaussian. Without it,
 # the fit would bend to the noise and understate errors.
-_FLOOR = 0.02
+FLOOR = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Objective:
         if not self.features:
             return own
         star = self.family.star(self.values(self.space.coordinates(values)))
-        observations = own.observations.replaced(floor=_FLOOR * star.intensity * star.lifetime)
+        observations = own.observations.replaced(floor=FLOOR * star.intensity * star.lifetime)
         resolution = resolution_of(LinearModel(observations, star))
         return own.observing(floor=observations.floor, resolution=resolution)
 

@@ -31,13 +31,23 @@ class Profile(NamedTuple):
 def profile(maxima: Sequence[Maximum], name: str) -> Profile:
     """Return the profile of a free parameter, or of whichever of the two rates is not one.
 
-    It covers all the rival `maxima` and what lies between them, since the likelihood is too rough
-    an approximation to weigh distant maxima finely.
+    The interval is that about the first of the `maxima`, moved as far as the others lie from it on
+    each side. The likelihood is too rough an approximation to weigh distant maxima finely.
     """
-    maxima = sorted(maxima, key=lambda one: _value(one.point, name))
-    visited = [(_value(one.point, name), 0.0) for one in maxima]
-    low, high = _walk(maxima[0], name, -1, visited), _walk(maxima[-1], name, 1, visited)
-    return Profile((low[0], high[0]), (low[1], high[1]), *np.transpose(sorted(visited)))
+    point, ends, is_open = maxima[0].point, [], []
+    space, visited = point.objective.space, [(_value(point, name), 0.0)]
+    for side in (-1, 1):
+        end, by_prior = _walk(maxima[0], name, side, visited)
+        last = max((one.point for one in maxima), key=lambda one: side * _value(one, name))
+        if name in space.names:
+            axis = space.names.index(name)
+            end[axis] += last.coordinates[axis] - point.coordinates[axis]
+            by_prior |= not space.low[axis] <= end[axis] <= space.high[axis]
+        value = _value(point, name, np.clip(end, space.low, space.high) - point.coordinates)
+        factor = 1.0 if name in space.names else _value(last, name) / _value(point, name)
+        ends.append(float(value * factor))
+        is_open.append(by_prior)
+    return Profile((ends[0], ends[1]), (is_open[0], is_open[1]), *np.transpose(sorted(visited)))
 
 
 def _value(point: Point, name: str, step: Any = 0.0) -> Any:
@@ -46,7 +56,7 @@ def _value(point: Point, name: str, step: Any = 0.0) -> Any:
 
 def _walk(
     start: Maximum, name: str, side: int, visited: list[tuple[float, float]]
-) -> tuple[float, bool]:
+) -> tuple[Floats, bool]:
     """Return where the profile has fallen by `DROP` on one side, and whether that end is open.
 
     Each step aims at that place on a quadratic about the last one (Venzon & Moolgavkar 1988).
@@ -77,8 +87,7 @@ def _walk(
     if at_bound and name in space.names:
         end = np.where(direction, space.high if side > 0 else space.low, end)
     prior = space.log_prior(np.where(direction, [start.point.coordinates, end], end))
-    is_open = at_bound or prior[0] - prior[1] > DROP / 2
-    return float(_value(point, name, end - point.coordinates)), bool(is_open)
+    return end, bool(at_bound or prior[0] - prior[1] > DROP / 2)
 
 
 def _towards(
