@@ -114,7 +114,14 @@ def shown_period(report: Json) -> tuple[float | None, str]:
         return None, "given"
     if curve.get("rotation_period"):
         return curve["rotation_period"], LIGHT_CURVE
-    return orbits.get("rotation_period"), orbits.get("rotation_source") or ""
+    if not (orbits and lasts_a_turn(orbits["null"])):
+        return None, ""
+    return orbits["rotation_period"], orbits["rotation_source"] or ""
+
+
+def lasts_a_turn(noise: Json) -> bool:
+    """Say whether the search's rotation term comes round again. If not, its period means little."""
+    return all(term["decay"] >= term["period"] for term in noise["quasi_periodic"][:1])
 
 
 def rotation_doubt(report: Json) -> str | None:

@@ -19,7 +19,7 @@ from ..planets.fit import fit_planets
 from ..planets.solver import unheard
 from ..polyspectra.bispectrum import bispectrum
 from ..spots.infer import infer_spots
-from .findings import followed, has_spots
+from .findings import followed, has_spots, lasts_a_turn
 from .request import Request
 from .star import LIGHT_CURVE, OTHER, VELOCITIES, Star
 
@@ -33,7 +33,8 @@ _FEW_POINTS = 150
 _CHAIN_WORK, _STEP_OVERHEAD, _FEWEST_STEPS = 30_000_000, 300, 12_000
 # A third moment is a mean over the generations of spots, of which there must be this many.
 _FEWEST_LIFETIMES = 4
-_MOST_FOR_SPOTS = 1000
+# The spots and their intervals take about two minutes on this many points.
+_MOST_FOR_SPOTS = 3000
 
 
 class NotApplicable(Exception):
@@ -105,7 +106,11 @@ class Planner:
             # A posterior can hold an orbit that least squares cannot, such as a very long one.
             options |= {"planets": request.planets, "circular": request.circular}
         count = len(options.get("planets", ()))
-        if orbits is not None and orbits.rotation_source in star.indicators:
+        if (
+            orbits is not None
+            and orbits.rotation_source in star.indicators
+            and lasts_a_turn(orbits.null)
+        ):
             # A guide would also change the search of the single command, and a prior does not.
             period = float(rounded(orbits.rotation_period))
             options["priors"] = {"rotation_period": stats.lognorm(GUIDE_WIDTH, 0, period)}
@@ -142,7 +147,7 @@ class Planner:
         options = {"model": self._spot_fit(), **self._removal(), **self._orbits()}
         if (count := len(self.results["verdict"].residuals)) > _MOST_FOR_SPOTS:
             raise NotApplicable(
-                f"On {count:,} points it would take many minutes: run 'spots' (infer_spots) itself."
+                f"On {count:,} points it would take minutes: run 'spots' (infer_spots) itself."
             )
         # The guide keeps the spots to the rotation that the paragraph gives.
         found = float(rounded(self.results["fit"].parameters["rotation_period"], 4))

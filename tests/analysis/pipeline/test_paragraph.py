@@ -80,6 +80,14 @@ def test_a_rotation_in_doubt_is_not_quoted(stored):
     assert concluded(seen)["rotation"] is None and "no clear period" in concluded(seen)["paragraph"]
 
 
+def test_an_indicator_s_period_counts_only_if_it_lasts_a_turn(stored):
+    for decay, counts in ((60.0, True), (20.0, False)):
+        null = {"quasi_periodic": [{"period": 40.0, "decay": decay}]}
+        report = edited(stored, "planets", null=null, rotation_period=40.0, rotation_source="bis")
+        report["input"]["indicators"] = ["bis"]
+        assert ("40 d in bis set the prior" in concluded(report)["paragraph"]) == counts
+
+
 def test_a_poor_null_or_a_remaining_period_excludes_nothing(stored):
     calm = edited(stored, "verdict", cause=None, pvalue=0.5, detectable_skewness=0.9)
     assert "A skewness beyond ±0.9" in calm["paragraph"]
