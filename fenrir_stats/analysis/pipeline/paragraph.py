@@ -480,7 +480,21 @@ def _spots(report: Json) -> Iterator[str]:
                 f"It gives an effective rate of {rounded(found['effective_rate'], 2)} regions a "
                 f"day (90% interval: {rounded(low, 2)} to {rounded(high, 2)})."
             )
+            if _contradicts_comparison(report, low, high):
+                yield "That disagrees with the number from the third cumulant, so neither is secure."
         yield from doubts
+
+
+def _contradicts_comparison(report: Json, low: float, high: float) -> bool:
+    """Say whether an interval of the effective rate misses the one that the comparison implies."""
+    if not (found := result_of(report, "comparison")):
+        return False
+    matched = found["matched"]
+    if found["pvalue"] > matched["settings"]["alpha"] or not matched["rate_interval"]:
+        return False
+    least, most = matched["rate_interval"]
+    share = math.exp(-3 * matched["size_scatter"][0] ** 2)
+    return high < share * (least or 0) or low > share * (most or math.inf)
 
 
 def _missing(report: Json) -> Iterator[str]:

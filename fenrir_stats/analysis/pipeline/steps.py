@@ -129,8 +129,11 @@ class Planner:
         if starts and all(isinstance(one, dict) and "transit_time" in one for one in starts):
             raise NotApplicable("The planets transit, so their existence is not in question.")
         options = {"rotation_period": self.request.rotation_period, **self._draws()}
-        fitted = {"model": self.results["fit"]} if "fit" in self.results else {}
-        return Call(judged_orbits, orbits, options | fitted)
+        fitted = self.results.get("fit")
+        # Spots of a doubtful period may be one endless wave, which would drown any planet.
+        if fitted and (self._knows_rotation() or not has_spots(fitted.to_dict())):
+            options["model"] = fitted
+        return Call(judged_orbits, orbits, options)
 
     def bispectrum(self) -> Call:
         if self._needed("verdict", "a verdict").tests["bispectrum"] is None:
@@ -203,6 +206,9 @@ class Planner:
             choice = "The fit includes no indicator, since the velocities follow none."
         return self._primary() | {name: star.indicators[name] for name in names}, (choice,)
 
+    def _knows_rotation(self) -> bool:
+        return (self._rotation() or {}).get("source") in ("fit", "given")
+
     def _needed(self, step: str, what: str) -> Any:
         if step not in self.results:
             raise NotApplicable(f"It needs {what}, and there is none.")
@@ -218,7 +224,7 @@ class Planner:
             raise NotApplicable("It needs non-Gaussian activity, and the verdict found none.")
         if not has_spots(fitted.to_dict()):
             raise NotApplicable("The fit found no rotating spots to start from.")
-        if (self._rotation() or {}).get("source") not in ("fit", "given"):
+        if not self._knows_rotation():
             raise NotApplicable(
                 "The spots' signal rests on the rotation, which these data do not establish. If "
                 "you know it, give rotation_period (--rotation-period)."

@@ -88,6 +88,18 @@ def test_an_indicator_s_period_counts_only_if_it_lasts_a_turn(stored):
         assert ("40 d in bis set the prior" in concluded(report)["paragraph"]) == counts
 
 
+@pytest.mark.parametrize("rates, agrees", [([0.02, 0.5], True), ([0.2, None], False)])
+def test_two_counts_of_the_spots_that_disagree_are_doubted(stored, rates, agrees):
+    report, calm = copy.deepcopy(stored), {"warnings": [], "warning_kinds": []}
+    matched = {"amplitude": 1.0, "rate_interval": rates, "size_scatter": [0.5]}
+    matched["settings"] = {"alpha": 0.05, "n_resamples": 999}
+    counted = {"pvalue": 0.01, "sentence": "About 9 spots.", "matched": matched}
+    spots = {"converged": True, "detected": True, "gain": 20.0, "effective_rate": 0.02}
+    report["steps"]["comparison"]["result"] = calm | counted
+    report["steps"]["spots"]["result"] = calm | spots | {"effective_rate_interval": [0.01, 0.04]}
+    assert ("neither is secure" in concluded(report)["paragraph"]) != agrees
+
+
 def test_a_poor_null_or_a_remaining_period_excludes_nothing(stored):
     calm = edited(stored, "verdict", cause=None, pvalue=0.5, detectable_skewness=0.9)
     assert "A skewness beyond ±0.9" in calm["paragraph"]
