@@ -481,7 +481,7 @@ def _spots(report: Json) -> Iterator[str]:
                 f"day (90% interval: {rounded(low, 2)} to {rounded(high, 2)})."
             )
             if _contradicts_comparison(report, low, high):
-                yield "That disagrees with the number from the third cumulant, so neither is secure."
+                yield "That disagrees with the third cumulant's number, so neither is secure."
         yield from doubts
 
 
