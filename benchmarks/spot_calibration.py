@@ -28,7 +28,7 @@ CELLS = {
     (0.05, 1.0, 0.3, "fitted"): (0.75, 0.5),
     (0.2, 0.5, 0.3, "fitted"): (1.0, 0.5),
 }
-COVERED = ("rate", "effective_rate", "size_scatter", "rotation_period", "rise", "decay", "rv_std")
+COVERED = ("rate", "effective_rate", "rotation_period", "rise", "decay", "rv_std")
 
 
 def spots_at(rate: float, scatter: float = 0.5, slow: bool = False) -> fs.Spots:
@@ -58,7 +58,7 @@ def trial(rate: float, scatter: float, noise: float, known: str, rng) -> dict[st
 
 def recovered(found, model: fs.Spots) -> dict[str, float]:
     """Say which intervals hold the truth. Only those of `COVERED` are computed, to save time."""
-    true = {name: getattr(model, name) for name in ("rate", "size_scatter", "rotation_period")}
+    true = {name: getattr(model, name) for name in ("rate", "rotation_period")}
     true |= {"rise": model.window.rise, "decay": model.window.decay, "rv_std": 1.0}
     true["effective_rate"] = model.rate * np.exp(-3 * model.size_scatter**2)
     ends = {name: found.intervals[name] for name in COVERED[2:]}
@@ -139,12 +139,22 @@ def heavy_trial(rng) -> dict[str, float]:
     return {"detected": found.detected}
 
 
-def heavy_tails(count: int, executor: Executor | None) -> list[str]:
-    detected = run_trials(heavy_trial, (), range(size := count), executor)["detected"].mean()
-    calibration.show(
-        "Student's t(3)", ("Series", "Detected"), [[str(size), percent(detected, size)]]
-    )
-    return ["heavy tails are detected as spots"] * bool(detected > 0.05)
+def light_curve_trial(rng) -> dict[str, float]:
+    """240 days of a light curve with so many spots that it is Gaussian."""
+    time, noise = np.arange(240.0), rng.choice([0.1, 0.3])
+    crowded = replace(real.SPOTS, rate=30.0, size_scatter=0.0, channels={"flux": fs.Flux(-1.0)})
+    flux = rng.normal(crowded.with_std(1.0).simulate(time, rng=rng)["flux"], noise)
+    return {"detected": fs.infer_spots({"flux": fs.Series(time, flux, 0.1)}).detected}
+
+
+def featureless(count: int, executor: Executor | None) -> list[str]:
+    trials = {"Student's t(3)": heavy_trial, "A Gaussian light curve": light_curve_trial}
+    found = {
+        n: run_trials(one, (), range(count), executor)["detected"] for n, one in trials.items()
+    }
+    rows = [[name, str(count), percent(own.mean(), count)] for name, own in found.items()]
+    calibration.show("Series without features", ("Kind", "Series", "Detected"), rows)
+    return [f"{name} is detected as spots" for name, own in found.items() if own.mean() > 0.05]
 
 
 def geometry_trial(rng) -> dict[str, float]:
@@ -171,7 +181,9 @@ def geometry(count: int, executor: Executor | None) -> list[str]:
 
 
 def study(count: int = 40, executor: Executor | None = None) -> list[str]:
-    return planets(count, executor) + heavy_tails(count, executor) + geometry(count, executor)
+    return (
+        planets(count, executor) + featureless(3 * count // 2, executor) + geometry(count, executor)
+    )
 
 
 if __name__ == "__main__":

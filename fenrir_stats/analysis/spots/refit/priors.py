@@ -10,7 +10,6 @@ from scipy import stats
 from ...._checks import unknown
 from ....data import Series
 from ....errors import InputError
-from ....inference.densities import cosine
 from ....inference.priors import Parameter
 from ...star.priors import GUIDE_FACTOR, parameters_of
 from .family import SpotFamily
@@ -75,7 +74,9 @@ def _defaults(
 
     tilts = shared["inclination"].prior if start["inclination"] <= 90 else stats.uniform(90, 90)
     # Features in both hemispheres look like those of the one that is tilted towards us.
-    places = cosine() if start.get("latitude", 0) >= 0 else stats.uniform(-90, 90)
+    # Sun-like stars have them at low latitudes, and a fit would trade higher ones for the period.
+    low_latitudes = stats.truncnorm(-20 / 15, 70 / 15, 20, 15)
+    places = low_latitudes if start.get("latitude", 0) >= 0 else stats.uniform(-90, 90)
     # Faculae outlive their spot. Shorter lives would only let them mend its limb law.
     decays = stats.loguniform(outlived, longest)
     found = shared | {

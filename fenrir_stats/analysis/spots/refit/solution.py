@@ -20,6 +20,7 @@ from .family import SpotFamily, Values, lifetime, of_opposite_sign, reversed_in_
 from .maximum import TOLERANCE, Maximum, height, maximize
 from .objective import Objective, Point
 from .orbits import MergedOrbits
+from .start import other_windows
 
 # These shape the features' distribution, and leave the covariance as it is.
 HIGHER_ORDER = ("rate", "effective_rate", "size_scatter", "gaussian_share")
@@ -105,7 +106,7 @@ class Solver:
         found = self._settled(trials[0], robust.orbits)
         rivals = [one.point.values for one in _distinct(trials)[1:]]
         maxima = [found.best]
-        for values in (reversed_in_time(found.point.values), *rivals):
+        for values in (*other_windows(found.point.values), *rivals):
             maxima += _tried(found.point.objective, values, 6 * _STEPS, found.best)
         best, *others = sorted(maxima, key=height, reverse=True)
         if best is not found.best:

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....inference.priors import Space
-from .family import SpotFamily, Values
+from .family import SpotFamily, Values, lifetime, reversed_in_time
 from .priors import SCATTERS
 
 _USUAL_PERIODS = np.geomspace(8, 44, 9)
+# The share of an ordinary spot's life that it takes to rise.
+_QUICK = 0.15
 
 
 def ordinary_stars(
@@ -27,11 +29,11 @@ def ordinary_stars(
     usual = {"inclination": 70.0, "latitude": 20.0, "opposite": 0.05, "facular_share": 0.8}
     usual |= {name: -15.0 for name in values if name.endswith("_angle")}
     for period in periods:
-        lifetime = float(np.clip(values["rise"] + values["decay"], period / 2, 1.5 * period))
+        life = float(np.clip(lifetime(values), period / 2, 1.5 * period))
         star = values | {name: x for name, x in usual.items() if name in values}
-        star |= {"rotation_period": period, "rise": 0.15 * lifetime, "decay": 0.85 * lifetime}
+        star |= {"rotation_period": period, "rise": _QUICK * life, "decay": (1 - _QUICK) * life}
         if "facular_decay" in star:
-            star |= {"facular_rise": 0.15 * period, "facular_decay": 2 * period}
+            star |= {"facular_rise": _QUICK * period, "facular_decay": 2 * period}
         for std, (_, channel, days) in family.red_noises.items():
             # A red noise on the time scale of the spots may have taken their variance.
             if period / 20 < star[days] < 5 * period and (own := f"{channel}_std") in star:
@@ -39,9 +41,24 @@ def ordinary_stars(
         yield with_features(star, space)
 
 
+def other_windows(values: Values) -> list[Values]:
+    """Return the star reversed in time, or if its window is nearly even, both lopsided ones."""
+    life, stars = lifetime(values), [values, reversed_in_time(values)]
+    if min(values["rise"], values["decay"]) < _QUICK * life:
+        return stars[1:]
+    window = _QUICK / 2 * life, (1 - _QUICK / 2) * life
+    return [
+        star | dict(zip(sorted(("rise", "decay"), key=star.__getitem__), window, strict=True))
+        for star in stars
+    ]
+
+
 def with_features(values: Values, space: Space) -> Values:
     """Return a star with a few features at a time, and no noise at 0, where its slope vanishes."""
     noises = (one for one in space.free if "_jitter" in one.name or "_red_noise" in one.name)
     found = values | {one.name: max(values[one.name], one.scale / 3) for one in noises}
-    rate = 3 / (values["rise"] + values["decay"])
-    return found | {"rate": rate, "size_scatter": SCATTERS[1], "gaussian_share": 0.0}
+    return found | {
+        "rate": 3 / lifetime(values),
+        "size_scatter": SCATTERS[1],
+        "gaussian_share": 0.0,
+    }
