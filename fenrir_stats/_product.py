@@ -2,7 +2,7 @@
 
 At ten or twenty rows, a call to BLAS costs more than its arithmetic, and so do the checks that
 numba puts around a vectorised loop. This one is written in vector instructions, and is several
-times faster than either. After changing it, delete the kernels' cache.
+times faster than either.
 """
 
 from typing import Any

@@ -62,11 +62,12 @@ class SpotInference(Report):
         Their 90% intervals. An end that the data do not give is 0 or inf. A rate that was given may
         lie outside.
     intervals : mapping
-        The 90% interval of each fitted parameter, with the others fitted again at each value. For a
-        parameter that is not measured, it holds the limits of the prior. Each is computed when it
-        is first read.
+        The 90% interval of each fitted parameter, with the others fitted again at each value, and
+        widened to cover rival fits. For a parameter that is not measured, it holds the limits of
+        the prior. Each is computed when it is first read.
     not_measured : tuple of str
-        The fitted parameters of which the data say no more than the prior does.
+        The fitted parameters of which the data say no more than the prior does. "size_scatter" is
+        one of them unless it has a prior: it is held at 0.6, and the intervals cover 0.4 to 0.85.
     reversal_gain : float
         The log likelihood over that with the rise and the decay exchanged.
     parameters : mapping

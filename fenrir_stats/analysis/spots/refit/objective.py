@@ -69,7 +69,7 @@ class Objective:
         return total
 
     def suited_to(self, values: Mapping[str, float]) -> Self:
-        """Return the objective with the grid and the resolution of a star."""
+        """Return the objective with the grid, the floor and the resolution that suit a star."""
         own = self.observing(grid=make_grid(self.observations.grid.time, lifetime(values)))
         if not self.features:
             return own

@@ -93,6 +93,8 @@ class Solver:
         for values in starts[1:]:
             own = objective.observing(grid=make_grid(time, lifetime(values)))
             trials += _tried(own, values, _STEPS, held=held)
+            # Each keeps its factorisations, which for a long light curve are large.
+            trials = sorted(trials, key=height, reverse=True)[: 2 * _FINALISTS]
         starts = [starts[0], *(one.point.values for one in _distinct(trials)[:_FINALISTS])]
         objective = objective.suited_to(starts[:2][-1])
         trials = [one for values in starts for one in _tried(objective, values, 3 * _STEPS)]
