@@ -1,4 +1,4 @@
-"""The probable features: neighbouring sites that share one feature, gathered into a table."""
+"""The probable features: sites that cross the disc together, gathered into a table."""
 
 from typing import Any
 
@@ -13,11 +13,11 @@ COLUMNS = (
     *("time", "time_error", "longitude", "stellar_longitude", "size", "probability"),
     "crossing_time",
 )
-# One feature spreads over sites this far apart, in lifetimes and in degrees.
-_LIFETIMES, _DEGREES = 0.6, 25.0
+# One feature spreads over sites this many degrees to either side.
+_DEGREES = 25.0
 # A feature is listed if, as it crosses the disc, it stands out from what the rate alone leads one
 # to expect by this share of the scatter of all the features together.
-_STANDS_OUT = 0.55
+_STANDS_OUT = 0.6
 
 
 def feature_table(posterior: Posterior | None) -> dict[str, Floats]:
@@ -34,42 +34,32 @@ def _features(posterior: Posterior) -> list[Any]:
     expected, each = posterior.prior.size / mean_size, chance.size // len(grid.gap)
     time, turning = np.repeat(grid.middle, each), 360 / star.period
     at_peak = np.degrees(grid.shift)[:, None] + 360 * np.arange(each) / LONGITUDES
-    fixed = at_peak.ravel() - turning * (time - grid.time[0])
-    reach, free, rows = _LIFETIMES * star.lifetime, np.ones(size.size, bool), []
-
-    def around(when: float, where: float) -> np.ndarray:
-        first, last = np.searchsorted(time, [when - reach, when + reach])
-        near = np.abs(_wrapped(fixed[first:last] - where)) <= _DEGREES
-        return first + np.flatnonzero(near & free[first:last])
-
+    # The passage across the disc in which most is seen of each site.
+    passages = time - (_wrapped(at_peak.ravel()) + np.array([[-360], [0], [360]])) / turning
+    days = np.linspace(-1, 1, 9)[:, None, None] * star.period / 6
+    seen = Window(*star.windows[::-1, 0])(passages + days - time).mean(axis=0)
+    crossing = np.choose(seen.argmax(axis=0), passages)
     observed = posterior.model.observations
     scales = np.array([series.value.std() for series in observed.data.values()])
     scatter = np.std(posterior.model.signal(size - expected) / scales[observed.channel])
-    candidates = np.flatnonzero(size - expected > scatter / 100)
-    for seed in candidates[np.argsort(-size[candidates])]:
-        if not free[seed]:
-            continue
-        when, where = time[seed], fixed[seed]
-        for _ in range(2):
-            members = around(when, where)
-            weight = np.maximum(size[members], 1e-12)
-            when = np.average(time[members], weights=weight)
-            where += np.average(_wrapped(fixed[members] - where), weights=weight)
-        probability, total = min(chance[members].sum(), 1.0), weight.sum()
-        widths = grid.duration[members // each] ** 2 / 12
-        spread = np.sqrt(np.average((time[members] - when) ** 2 + widths, weights=weight))
-        longitude = _wrapped(where + turning * (when - grid.time[0]))
-        passages = when - (longitude + np.array([-360, 0, 360])) / turning
-        # The passage across the disc in which most is seen of it.
-        days = np.linspace(-1, 1, 9) * star.period / 6
-        seen = Window(*star.windows[::-1, 0])(passages[:, None] + days - when).mean(axis=1)
-        standing = (total - expected[members].sum()) * seen.max() / scatter
-        if probability < 0.5 or standing < _STANDS_OUT:
-            continue
-        free[members] = False
-        row = when, spread, longitude, _wrapped(where), total / probability, probability
-        rows.append((*row, passages[np.argmax(seen)]))
-    return rows
+
+    order, rows = np.argsort(crossing), []
+    standing = ((size - expected) * seen.max(axis=0) / scatter)[order]
+    reach = np.array([[-_DEGREES], [_DEGREES]]) / turning
+    first, last = np.searchsorted(crossing[order], crossing[order] + reach)
+    while True:
+        sums = np.append(0, np.cumsum(standing))
+        if (totals := sums[last] - sums[first])[best := np.argmax(totals)] < _STANDS_OUT:
+            return rows
+        own, weight = order[first[best] : last[best]], standing[first[best] : last[best]].clip(0)
+        standing[first[best] : last[best]] = 0
+        when, passage = np.average([time[own], crossing[own]], axis=1, weights=weight)
+        widths = grid.duration[own // each] ** 2 / 12
+        spread = np.sqrt(np.average((time[own] - when) ** 2 + widths, weights=weight))
+        longitudes = _wrapped(turning * (np.array([when, grid.time[0]]) - passage))
+        if (probability := min(chance[own][weight > 0].sum(), 1.0)) >= 0.5:
+            total = size[own][weight > 0].sum()
+            rows.append((when, spread, *longitudes, total / probability, probability, passage))
 
 
 def _wrapped(degrees: Any) -> Any:

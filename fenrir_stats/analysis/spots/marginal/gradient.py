@@ -27,11 +27,13 @@ def changes(own: Conditional, stars: SpottedStar, gaussian: Floats) -> Floats:
     by_seen = np.hstack([by.p[:, :width], by.q[:, width : 2 * width]]).reshape(by.states.shape)
     by_seen += by.diagonal[:, None, None, None] * own.states + dot(by_effect, model.ring)
 
-    by_squares = _summed(own.sums[:, 2], by.between).reshape(*model.ring.shape, -1)
-    by_ring = np.vecdot(by_squares + by_squares.mT, model.ring[:, None])
-    by_ring += _summed(by_effect.sum(axis=1), model.seen) + _summed(own.shared, by.states)
     by_gaussian = (own.of_sites[1] - own.of_sites[0] ** 2) @ model.exposure
-    terms = [(ring_of(stars.basis), by_ring), (gaussian, by_gaussian), *_noises(own, stars)]
+    terms = [(gaussian, by_gaussian), *_noises(own, stars)]
+    if (stars.basis != stars.basis[0]).any():
+        by_squares = _summed(own.sums[:, 2], by.between).reshape(*model.ring.shape, -1)
+        by_ring = np.vecdot(by_squares + by_squares.mT, model.ring[:, None])
+        by_ring += _summed(by_effect.sum(axis=1), model.seen) + _summed(own.shared, by.states)
+        terms.append((ring_of(stars.basis), by_ring))
     terms += [*_harmonics(own, stars, by_seen.sum(axis=1)), *_windows(own, stars, by_seen)]
     parts = [(x - x[0]).reshape(len(x), -1) @ np.ravel(slope) for x, slope in terms]
     return -np.sum(parts, axis=0).real / 2

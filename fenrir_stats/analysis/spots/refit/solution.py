@@ -20,7 +20,7 @@ from .family import SpotFamily, Values, lifetime, of_opposite_sign, reversed_in_
 from .maximum import TOLERANCE, Maximum, height, maximize
 from .objective import Objective, Point
 from .orbits import MergedOrbits
-from .start import other_windows
+from .start import other_faculae, other_windows
 
 # These shape the features' distribution, and leave the covariance as it is.
 HIGHER_ORDER = ("rate", "effective_rate", "size_scatter", "gaussian_share")
@@ -89,7 +89,8 @@ class Solver:
         objective, time = objective.suited_to(starts[0]), self.data.epochs.time
         # The noise and the lifetime come from another period's fit, so they adapt before a verdict.
         held = [name for name in self.space.names if name.endswith(_HELD_AT_FIRST)]
-        trials = []
+        trials: list[Maximum] = []
+        searched = len({one["rotation_period"] for one in starts}) > 1
         for values in starts[1:]:
             own = objective.observing(grid=make_grid(time, lifetime(values)))
             trials += _tried(own, values, _STEPS, held=held)
@@ -100,6 +101,9 @@ class Solver:
         trials = [one for values in starts for one in _tried(objective, values, 3 * _STEPS)]
         if not (trials := _distinct(trials)):
             raise np.linalg.LinAlgError("No start has a likelihood.")
+        if "facular_rise" in self.space.names:
+            trials += _tried(objective, other_faculae(trials[0].point.values), 3 * _STEPS)
+            trials.sort(key=height, reverse=True)
         # Faculae are the bright features, and beside them a spot must stay dark.
         for flip in (of_opposite_sign, reversed_in_time)["facular_share" in starts[0] :]:
             trials += _tried(objective, flip(trials[0].point.values), 2 * _STEPS, trials[0])
@@ -107,9 +111,14 @@ class Solver:
 
         found = self._settled(trials[0], robust.orbits)
         rivals = [one.point.values for one in _distinct(trials)[1:]]
+        gain = found.point.log_likelihood - robust.point.log_likelihood
+        if searched and gain > RIVAL_LOG_DEFICIT:
+            # Between seasons the features can slip by a turn, which leaves maxima close together.
+            periods = found.point.values["rotation_period"] * np.exp([-SAME_PERIOD, SAME_PERIOD])
+            rivals += [found.point.values | {"rotation_period": period} for period in periods]
         maxima = [found.best]
         for values in (*other_windows(found.point.values), *rivals):
-            maxima += _tried(found.point.objective, values, 6 * _STEPS, found.best)
+            maxima += _tried(found.point.objective, values, 4 * _STEPS, found.best)
         best, *others = sorted(maxima, key=height, reverse=True)
         if best is not found.best:
             best = _converged(maximize(best.point, best.curvature))
@@ -159,7 +168,7 @@ def _tried(
         known = objective.values(objective.space.coordinates(values))
         point = objective.holding({n: known[n] for n in held if n in known}).at(values, slack=0.3)
         if best is None or point.log_posterior > height(best) - 3 * RIVAL_LOG_DEFICIT:
-            return [maximize(point, steps=steps, tolerance=0.1)]
+            return [maximize(point, best and best.curvature, steps, tolerance=0.1)]
     return []
 
 

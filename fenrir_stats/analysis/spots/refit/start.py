@@ -53,6 +53,12 @@ def other_windows(values: Values) -> list[Values]:
     ]
 
 
+def other_faculae(values: Values) -> Values:
+    """Return faculae that rise at once if these take days, and the reverse. Either can fit."""
+    slow = _QUICK * values["rotation_period"]
+    return values | {"facular_rise": slow / 20 if values["facular_rise"] > slow / 4 else slow}
+
+
 def with_features(values: Values, space: Space) -> Values:
     """Return a star with a few features at a time, and no noise at 0, where its slope vanishes."""
     noises = (one for one in space.free if "_jitter" in one.name or "_red_noise" in one.name)
