@@ -44,6 +44,14 @@ def about_rotation(warn: Warn, solution: Solution, guide: float | None) -> None:
             f"as {period:.3g} d. If you know the period, give it.",
             "ambiguous",
         )
+    star, observed = solution.conditional.model.star, solution.observations
+    strong = star.variances() > 0.1 * np.array([one.value.var() for one in observed.data.values()])
+    if star.lifetime > observed.epochs.span and strong.any():
+        warn(
+            f"The features would outlive the data: their signal at {period:.3g} d keeps its phase "
+            "throughout, as a planet's does. If it is a planet's, fit its orbit too.",
+            "ambiguous",
+        )
     if guide and abs(np.log(period / guide)) > 0.99 * np.log(GUIDE_FACTOR):
         warn(
             f"The rotation period, {period:.3g} d, has reached or left the end of the range about "

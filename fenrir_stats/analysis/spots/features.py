@@ -43,7 +43,8 @@ def _features(posterior: Posterior) -> list[Any]:
     scales = np.array([series.value.std() for series in observed.data.values()])
     scatter = np.std(posterior.model.signal(size - expected) / scales[observed.channel])
 
-    order, rows = np.argsort(crossing), []
+    order = np.argsort(crossing)
+    rows: list[Any] = []
     standing = ((size - expected) * seen.max(axis=0) / scatter)[order]
     reach = np.array([[-_DEGREES], [_DEGREES]]) / turning
     first, last = np.searchsorted(crossing[order], crossing[order] + reach)

@@ -60,13 +60,17 @@ def test_the_gaussian_side_is_the_projects_own_process(star, given):
     assert ours.semi_amplitude_error == pytest.approx(theirs.semi_amplitude_error, rel=0.02)
 
 
-def test_the_features_are_the_ones_that_were_simulated(star, given):
-    true, found = star[2], given.features
-    assert len(found["time"]) >= 6 and list(found)[:3] == ["time", "time_error", "longitude"]
-    lag = found["time"][:, None] - true["time"]
-    turn = (found["longitude"][:, None] - true["longitude"] - 360 * lag / 25 + 180) % 360 - 180
-    # Chance alone would match one in six.
-    assert np.mean(np.any((np.abs(lag) < 10) & (np.abs(turn) < 30), axis=1)) >= 0.75
+def test_the_features_are_the_ones_that_were_simulated():
+    rng, matched = np.random.default_rng(2), []
+    for _ in range(6):
+        signal, true = SPARSE.simulate(TIME, rng=rng, return_features=True)
+        found = fs.infer_spots(host(signal["rv"], rng), SPARSE, refit=False, **HELD).features
+        lag = found["time"][:, None] - true["time"]
+        turn = (found["longitude"][:, None] - true["longitude"] - 360 * lag / 25 + 180) % 360 - 180
+        matched += np.any((np.abs(lag) < 10) & (np.abs(turn) < 30), axis=1).tolist()
+    assert len(matched) >= 30 and list(found)[:3] == ["time", "time_error", "longitude"]
+    # Chance alone would match one in six, and the share has an error of 0.05.
+    assert np.mean(matched) >= 0.8
 
 
 def test_the_prediction_follows_the_activity_within_its_band(star, given):
@@ -195,6 +199,13 @@ def test_a_fit_that_leaves_the_given_rotation_says_so(star):
     with pytest.warns(fs.FenrirWarning, match="range about the 40 d that you gave"):
         found = fs.infer_spots(star[0], SPARSE, rotation_period=40.0, **HELD)
     assert found.parameters["rotation_period"] == pytest.approx(25, rel=0.1)
+
+
+def test_a_signal_that_never_loses_its_phase_is_not_quietly_called_spots():
+    rng = np.random.default_rng(6)
+    series = fs.Series(TIME, 2 * np.sin(2 * np.pi * TIME / 25) + rng.normal(0, 0.3, 130), 0.3)
+    with pytest.warns(fs.FenrirWarning, match="keeps its phase throughout"):
+        fs.infer_spots(series, rotation_period=25.0)
 
 
 def test_faculae_are_fitted_to_photometry():
