@@ -24,6 +24,7 @@ FILES = {
     "CoRoT-7": "stars/corot7_harps_kima.txt",
     "HD 41248": "stars/hd41248_harps_drs.rdb",
     "The Sun's velocities": "sun/harpsn_daily567.csv",
+    "The irradiance, 2003 to 2005.5": "sun/sorce_tsi_v19.txt",
 }
 TIMED = """
 import json, sys, time, warnings
@@ -31,8 +32,13 @@ import fenrir_stats as fs
 warnings.simplefilter("ignore")
 found = []
 for path in [sys.argv[1], *sys.argv[1:]]:
-    series, start = fs.read(path), time.process_time()
-    spots = fs.infer_spots(series)
+    series, options = fs.read(path), {}
+    if "tsi" in path:
+        kept = series.time < 2453553
+        series = {"flux": fs.Series(series.time[kept], series.value[kept])}
+        options = {"rotation_period": 27.0}
+    start = time.process_time()
+    spots = fs.infer_spots(series, **options)
     middle = time.process_time()
     spots.to_dict()
     found.append([middle - start, time.process_time() - start])

@@ -42,12 +42,13 @@ def draw_rate(ax: Axes | None, rate: Floats, level: Floats, interval: tuple[floa
     """Draw the profile likelihood of the rate, over the rates that it allows."""
     ax = axes(ax, (6.4, 2.8))
     ax.plot(rate, level, ".-", color=DATA)
-    ends = np.clip(interval, rate[0], rate[-1])
+    # An open end is drawn as far as the curve goes.
+    ends = np.where(np.isin(interval, (0, np.inf)), rate[[0, -1]], interval)
     ax.axvspan(ends[0], ends[1], color=DATA, alpha=0.15, linewidth=0, label="90% interval")
     ax.set(
         xscale="log", xlabel="effective rate (features a day)", ylabel="ln p less that of the fit"
     )
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if rate[-1] < 300 * rate[0] else (1,)))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ends[1] < 300 * ends[0] else (1,)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(axis="x", which="minor", labelbottom=False)
     legend_above(ax)

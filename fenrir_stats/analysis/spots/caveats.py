@@ -49,7 +49,9 @@ def about_rotation(warn: Warn, solution: Solution, guide: float | None) -> None:
     if star.lifetime > observed.epochs.span and strong.any():
         warn(
             f"The features would outlive the data: their signal at {period:.3g} d keeps its phase "
-            "throughout, as a planet's does. If it is a planet's, fit its orbit too.",
+            "throughout, so their rate and lifetime mean little."
+            + " If that signal is a planet's, fit its orbit too."
+            * ("rv" in observed.data),
             "ambiguous",
         )
     if guide and abs(np.log(period / guide)) > 0.99 * np.log(GUIDE_FACTOR):
