@@ -22,7 +22,7 @@ from .shared.reading import (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_star_arguments(parser, "a table of times and values; - for stdin")
-    parser.add_argument("--channel", metavar="NAME", help="which of the model's the file holds")
+    parser.add_argument("--channel", metavar="NAME", help="the model's channel that FILE holds")
     add_indicator_argument(parser, "use this column too; if MODEL lacks it, its response is fitted")
     options.add_trend_arguments(parser)
     options.add_prior_argument(options.add_spot_model_arguments(parser, "model").add_argument)

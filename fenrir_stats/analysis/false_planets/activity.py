@@ -24,8 +24,8 @@ Orbits = Sequence[Orbit]
 _MOST_ALIVE = 10.0
 # What a sentence says of each kind of warning from the fit of the spots.
 DOUBTS = {
-    "not_converged": "The fit of the spots has not converged, so their figure may be wrong.",
-    "poor_fit": "The spots describe the data badly, so their figure is rough.",
+    "not_converged": "The fit of the spots has not converged, so this probability may be wrong.",
+    "poor_fit": "The spots describe the data badly, so this probability is rough.",
     "ambiguous": "Other spots would fit the data too: see the warnings.",
 }
 

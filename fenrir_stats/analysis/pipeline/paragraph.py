@@ -472,7 +472,7 @@ def _spots(report: Json) -> Iterator[str]:
     else:
         yield (
             "A fit of individual active regions raises the log likelihood by "
-            f"{found['gain']:.1f} over a Gaussian process with heavy tails."
+            f"{found['gain']:.1f} over a Gaussian process that is allowed heavy tails."
         )
         low, high = found.get("effective_rate_interval") or (None, None)
         if low and high and not doubts:

@@ -97,20 +97,20 @@ def about_misfit(warn: Warn, solution: Solution, gain: float, refit: bool) -> No
     share = solution.point.values["gaussian_share"] * solution.point.objective.features
     if abs(scatter - 1) > max(_SCATTER_MARGIN, 3 / np.sqrt(2 * score.size)):
         reason = (
-            f"it misses each point, predicted from the others, by {scatter:.2g} times what it "
-            f"expects to. {remedy}"
+            f"its errors in predicting each point from the others are {scatter:.2g} times as "
+            f"large as it expects. {remedy}"
         )
     elif outlying.sum() > max(3, most_outliers(score.size) / 3, 0.01 * score.size):
         reason = f"it takes {outlying.sum()} of {score.size} points for outliers. {remedy}"
     elif share > 0.5:
         reason = (
-            f"{share:.0%} of the activity's variance had to be left Gaussian, so the rate and the "
-            "features are rough."
+            f"{share:.0%} of the activity's variance could only be fitted as a Gaussian process, "
+            "so the rate and the features are rough."
         )
     elif gain < -RIVAL_LOG_DEFICIT and not refit:
         reason = (
-            f"its features lose {-gain:.1f} in log likelihood to its own Gaussian process. Its "
-            "rate is too low, or their shape is wrong."
+            f"its log likelihood is {-gain:.1f} lower with separate features than as a Gaussian "
+            "process. Its rate is too low, or the features' shape is wrong."
         )
     else:
         return

@@ -324,8 +324,9 @@ class SpotInference(Report):
             "is the feature's size, and the ticks along the bottom are the epochs."
         )
         rate = (
-            "How well each effective rate fits. The shaded rates are allowed at 90%. If the "
-            "sizes' scatter is not known, they cover other scatters too, and pass the curve's ends."
+            "How well each effective rate fits. The shaded rates are allowed at 90%. If the size "
+            "scatter is not known, the shading allows for other scatters too, so it can extend "
+            "beyond the curve."
         )
         return [
             Section("The activity", self._plot_activity, activity),
@@ -349,7 +350,7 @@ class SpotInference(Report):
             limit = f" If they were all of one size, more than {low:.2g} would appear a day (95%)."
             return (
                 f"Separate features are not seen. They gain {self.gain:z.1f} in log likelihood "
-                f"over {rival}. The answer is the process's.{limit * (low > 0)}"
+                f"over {rival}, so the results are the process's.{limit * (low > 0)}"
             )
         subject = "star" if self._intervals.rate_is_fitted else "model"
         return (
