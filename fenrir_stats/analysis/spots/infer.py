@@ -38,8 +38,9 @@ from .refit.start import ordinary_stars, with_features
 from .result import SpotInference
 
 # Fitted features must gain this much over the Gaussian process with heavy tails, or it is kept.
-# `benchmarks/spot_calibration.py` counts the Gaussian stars that reach it.
-_DETECTION_GAIN = 8.0
+# Faculae let a fit find more by chance. `benchmarks/spot_calibration.py` counts the Gaussian stars
+# that reach each gain.
+_DETECTION_GAIN, _WITH_FACULAE = 8.0, 12.0
 
 
 @single_threaded
@@ -200,7 +201,8 @@ def inference_from(
     tails = student_gain(gaussian.conditional) if refit else 0.0
     outlier_gain = max(robust.point.log_likelihood - process, tails, 0.0)
     gain = spotted.point.log_likelihood - process - outlier_gain
-    detected = gain > (_DETECTION_GAIN if refit else 0.0)
+    needed = _WITH_FACULAE if "facular_share" in solver.space.names else _DETECTION_GAIN
+    detected = gain > (needed if refit else 0.0)
     if detected and refit and unpredictable_share(spotted.conditional.model) > 0.5:
         detected = False
         notes.append(
