@@ -2,7 +2,7 @@
 
 Kernels are serial and release the GIL, so threads over independent outputs give identical results.
 A kernel calls helpers from its own file only: the cache does not notice changes elsewhere. The
-arithmetic of `_lanes.py` is the exception.
+arithmetic of `_lanes.py` and `_product.py` is the exception.
 """
 
 import contextlib
