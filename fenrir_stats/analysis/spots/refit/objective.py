@@ -50,9 +50,6 @@ class Objective:
             return values | {"rate": values["effective_rate"] * spread}
         return values | {"effective_rate": values["rate"] / spread}
 
-    def model(self, values: Mapping[str, float]) -> LinearModel:
-        return LinearModel(self.observations, self.family.star(values))
-
     def evaluate(
         self, star: SpottedStar, state: State | None, slack: float = 0.0
     ) -> tuple[float, Posterior]:
@@ -74,9 +71,8 @@ class Objective:
         if not self.features:
             return own
         star = self.family.star(self.values(self.space.coordinates(values)))
-        observations = own.observations.replaced(floor=FLOOR * star.intensity * star.lifetime)
-        resolution = resolution_of(LinearModel(observations, star))
-        return own.observing(floor=observations.floor, resolution=resolution)
+        own = own.observing(floor=FLOOR * star.intensity * star.lifetime)
+        return own.observing(resolution=resolution_of(LinearModel(own.observations, star)))
 
     def at(
         self, values: Mapping[str, float], state: State | None = None, slack: float = 0.0

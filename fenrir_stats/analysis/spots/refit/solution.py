@@ -96,8 +96,9 @@ class Solver:
             trials += _tried(own, values, _STEPS, held=held)
             # Each keeps its factorisations, which for a long light curve are large.
             trials = sorted(trials, key=height, reverse=True)[: 2 * _FINALISTS]
-        starts = [starts[0], *(one.point.values for one in _distinct(trials)[:_FINALISTS])]
-        objective = objective.suited_to(starts[:2][-1])
+        finalists = [one.point.values for one in _distinct(trials)[:_FINALISTS]]
+        objective = objective.suited_to(finalists[0] if finalists else starts[0])
+        starts = [starts[0], *finalists]
         trials = [one for values in starts for one in _tried(objective, values, 3 * _STEPS)]
         if not (trials := _distinct(trials)):
             raise np.linalg.LinAlgError("No start has a likelihood.")
